@@ -1,0 +1,19 @@
+"""Simulate, solve and fit processes on networks.
+
+A `Process` on a network, from an initial state, is a `Model`. `simulate` and `solve` turn a model
+into a labelled dataset. The names in ``__all__`` are the public ones; modules are internal.
+"""
+
+from . import processes
+from ._version import __version__
+from .model import Model
+from .process import Process
+from .solvers import solve
+
+__all__ = [
+    "Model",
+    "Process",
+    "__version__",
+    "processes",
+    "solve",
+]

@@ -1,0 +1,44 @@
+"""The first call of every notebook."""
+
+import ast
+import sys
+
+from ..errors import unknown
+from ..style import use_style
+
+
+def assigned_names(source: str) -> list[str]:
+    """List the names that a cell of parameters assigns."""
+    return [
+        node.id
+        for node in ast.walk(ast.parse(source))
+        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
+    ]
+
+
+def start() -> None:
+    """Set the figure style, and stop at a parameter that the notebook does not declare.
+
+    papermill only warns of such a parameter, and then runs with the default of the one meant.
+    It puts its own cell straight after the declared ones, which is where this looks.
+    """
+    use_style()
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    cells = shell.user_ns.get("In", []) if shell else []
+    if len(cells) > 3 and cells[2].startswith("# Parameters\n"):
+        declared = assigned_names(cells[1])
+        for name in assigned_names(cells[2]):
+            if name not in declared:
+                raise unknown("parameter", name, declared)
+
+
+def whole_number(value: object, name: str) -> int:
+    """Read a parameter that papermill may pass as 100000, 100000.0 or "1e5"."""
+    try:
+        if isinstance(value, int) or (isinstance(value, str) and value.strip().isdecimal()):
+            return int(value)
+        if (number := float(str(value))).is_integer():
+            return int(number)
+    except ValueError:
+        pass
+    raise ValueError(f"The parameter {name} must be a whole number, such as 1e5, not {value!r}.")

@@ -1,0 +1,311 @@
+"""A process: one table of transitions for each number of nodes that interact.
+
+Maximum caliber gives a site in the states x the chance
+
+    B(x' | x) = exp(-Σ_α λ_α f_α(x, x')) / Z(x)
+
+of leaving in the states x'. The selector function f_α is 1 on the transitions of the interaction
+α and 0 elsewhere, and v_α = exp(-λ_α) is its weight. No change weighs 1, and a transition that no
+interaction claims weighs 0.
+"""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import product
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .errors import listing, unknown
+from .rules import assign_transitions, check_states, format_rule
+
+_MOST_TABLE_COLUMNS = 4096
+_MOST_SHOWN_COLUMNS = 27
+
+
+class Transitions(NamedTuple):
+    """The cells of one table in which something changes, as arrays with a row for each cell."""
+
+    before: NDArray[np.int64]  # state indices, one column for each node of the site
+    after: NDArray[np.int64]
+    interaction: NDArray[np.int64]  # position in Process.interactions
+    value: NDArray[np.float64]  # a probability in discrete time, a rate in continuous time
+
+
+def non_negative(value: object, what: str) -> float:
+    """Return the value as a float, if it is a finite number that is not negative."""
+    if not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+        raise ValueError(f"{what} is {value!r}. It must be a finite number, not negative or NaN.")
+    return float(value)
+
+
+class Process:
+    """States, and the interactions that change them.
+
+    Parameters
+    ----------
+    states : sequence
+        The states of a node, each one word. The first is the default initial state.
+    interactions : mapping
+        For each name, a rule or a list of rules. A rule lists the states of one, two or three
+        nodes before and after, in site order: for a link, source then target.
+    weights : mapping, optional
+        The paper's v = exp(-λ) for each interaction. No change weighs 1, and each column of the
+        table is normalised. Time is discrete, with one site drawn in each step.
+    probabilities : mapping, optional
+        The table's entries themselves; no change takes the rest. Time is discrete.
+    rates : mapping, optional
+        Time is continuous. A two-node rule fires on each link at its rate times the link's
+        weight, a one-node rule at each node, and a three-node rule on each group.
+    mirror : bool
+        Add each rule read backwards, as the paper's tables do.
+
+    Attributes
+    ----------
+    states : tuple
+    interactions : dict
+        The rules of each interaction, mirrored ones included.
+    kind : {"weights", "probabilities", "rates"}
+    values : dict
+        The weight, probability or rate of each interaction.
+
+    Examples
+    --------
+    >>> import netcaliber as nc
+    >>> spread = nc.Process(["S", "I"], {"infection": "I S -> I I"}, weights={"infection": 0.25})
+    >>> spread.table()
+    before  S S  S I  I S  I I
+    after
+    S S     1.0  0.0  0.0  0.0
+    S I     0.0  1.0  0.0  0.0
+    I S     0.0  0.0  0.8  0.0
+    I I     0.0  0.0  0.2  1.0
+    """
+
+    def __init__(
+        self,
+        states: Iterable[Hashable],
+        interactions: Mapping[str, str | Sequence[str]],
+        *,
+        weights: Mapping[str, float] | None = None,
+        probabilities: Mapping[str, float] | None = None,
+        rates: Mapping[str, float] | None = None,
+        mirror: bool = False,
+    ) -> None:
+        self.states = check_states(states)
+        self._owners = assign_transitions(interactions, self.states, mirror)
+        self._names = tuple(interactions)
+        offered = {"weights": weights, "probabilities": probabilities, "rates": rates}
+        given = {kind: values for kind, values in offered.items() if values is not None}
+        if len(given) != 1:
+            raise ValueError(
+                "Give exactly one of weights=, probabilities= (both for discrete time) and rates= "
+                f"(continuous time), not {' and '.join(given) or 'none'}."
+            )
+        ((self.kind, values),) = given.items()
+        self._values = self._check_values(values)
+        self._tables = {nodes: self._tabulate(nodes) for nodes in (1, 2, 3)}
+
+    @property
+    def interactions(self) -> dict[str, list[str]]:
+        """The rules of each interaction, mirrored ones included."""
+        rules: dict[str, list[str]] = {name: [] for name in self._names}
+        for transition, name in self._owners.items():
+            rules[name].append(format_rule(transition, self.states))
+        return rules
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The weight, probability or rate of each interaction."""
+        return dict(self._values)
+
+    @property
+    def continuous(self) -> bool:
+        """Whether time is continuous, as it is for a process given by rates."""
+        return self.kind == "rates"
+
+    @property
+    def multipliers(self) -> pd.Series:
+        """The Lagrange multiplier λ = -ln v of each interaction.
+
+        For rates, v is the rate. Probabilities have multipliers only if weights exist that give
+        the same table: v is then an entry divided by its column's chance of no change.
+
+        Examples
+        --------
+        >>> import netcaliber as nc
+        >>> nc.processes.competition(b=0.5).multipliers.round(3).to_dict()
+        {'b': 0.693, 'd': 0.0, 'm': 0.0, 'r': 0.0, 'c': 0.0}
+        """
+        weights = self._equivalent_weights() if self.kind == "probabilities" else self._values
+        with np.errstate(divide="ignore"):
+            return 0.0 - np.log(pd.Series(weights, name="multiplier"))
+
+    def with_values(self, values: Mapping[str, float]) -> "Process":
+        """Return a copy in which some interactions have other weights, probabilities or rates.
+
+        Examples
+        --------
+        >>> import netcaliber as nc
+        >>> nc.processes.sis(infection=0.5, recovery=1).with_values({"recovery": 2}).values
+        {'infection': 0.5, 'recovery': 2.0}
+        """
+        arguments: dict[str, Any] = {self.kind: {**self._values, **values}}
+        return Process(self.states, self.interactions, **arguments)
+
+    def transitions(self, nodes: int) -> Transitions:
+        """Give the table for this many nodes as the read-only arrays that solvers work from.
+
+        Examples
+        --------
+        >>> import netcaliber as nc
+        >>> nc.processes.sis(infection=0.5, recovery=1).transitions(2).before
+        array([[1, 0]])
+        """
+        if nodes not in self._tables:
+            raise ValueError(f"A table is for 1, 2 or 3 nodes, not {nodes!r}.")
+        return self._tables[nodes]
+
+    def table(self, nodes: int = 2, *, names: bool = False) -> pd.DataFrame:
+        """Give the table as the paper prints it: column before, row after.
+
+        Parameters
+        ----------
+        nodes : {1, 2, 3}
+            How many nodes interact.
+        names : bool
+            Fill the cells with the interactions' names, and "n" for no change.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns sum to 1. For rates it is the generator, whose columns sum to 0.
+
+        Examples
+        --------
+        >>> import netcaliber as nc
+        >>> nc.processes.sis(infection=0.5, recovery=1).table(nodes=1)
+        before    S    I
+        after
+        S       0.0  1.0
+        I       0.0 -1.0
+        """
+        cells = self.transitions(nodes)
+        if names:
+            return self._frame(nodes, np.array(self._names, object)[cells.interaction], "", "n")
+        changes = self._frame(nodes, cells.value, 0.0, 0.0)
+        leaving = changes.sum().to_numpy()
+        return changes + np.diag(-leaving if self.continuous else np.maximum(1 - leaving, 0))
+
+    def selector(self, interaction: str, nodes: int | None = None) -> pd.DataFrame:
+        """Give the selector function of an interaction, laid out like :meth:`table`.
+
+        Parameters
+        ----------
+        interaction : str
+        nodes : {1, 2, 3}, optional
+            Which table; by default, that of the interaction's first rule.
+
+        Examples
+        --------
+        >>> import netcaliber as nc
+        >>> movement = nc.processes.competition().selector("m")
+        >>> int(movement.loc["occupied empty", "empty occupied"]), int(movement.sum().sum())
+        (1, 2)
+        """
+        if interaction not in self._names:
+            raise unknown("interaction", interaction, self._names)
+        if nodes is None:
+            nodes = next(len(cell[0]) for cell, name in self._owners.items() if name == interaction)
+        chosen = self.transitions(nodes).interaction == self._names.index(interaction)
+        return self._frame(nodes, chosen.astype(int), 0, 0)
+
+    def __repr__(self) -> str:
+        return f"Process({list(self.states)}, {self.interactions}, {self.kind}={self._values})"
+
+    def _repr_html_(self) -> str:
+        summary = pd.DataFrame({self.kind: self._values})
+        summary["rules"] = [", ".join(rules) for rules in self.interactions.values()]
+        shown = [
+            self.table(nodes, names=True)
+            for nodes, cells in self._tables.items()
+            if len(cells.value) and len(self.states) ** nodes <= _MOST_SHOWN_COLUMNS
+        ]
+        # MathJax would otherwise typeset a name that holds dollar signs.
+        plain = ["tex2jax_ignore", "mathjax_ignore"]
+        return "".join(frame.to_html(classes=plain, border=0) for frame in [*shown, summary])
+
+    def _check_values(self, values: Mapping[str, float]) -> dict[str, float]:
+        if not hasattr(values, "keys"):
+            raise TypeError(f"{self.kind} must map each interaction's name to a number.")
+        values = dict(values)
+        for name in values:
+            if name not in self._names:
+                raise unknown("interaction", name, self._names, self.kind)
+        if missing := [name for name in self._names if name not in values]:
+            raise ValueError(f"{self.kind} has no value for {listing(missing)}. Add one.")
+        return {
+            name: non_negative(values[name], f"In {self.kind}, the value of {name!r}")
+            for name in self._names
+        }
+
+    def _column_totals(self) -> dict[tuple[int, ...], float]:
+        totals: dict[tuple[int, ...], float] = {}
+        for (before, _), name in self._owners.items():
+            totals[before] = totals.get(before, 0.0) + self._values[name]
+        return totals
+
+    def _tabulate(self, nodes: int) -> Transitions:
+        cells = sorted(cell for cell in self._owners if len(cell[0]) == nodes)
+        totals = self._column_totals()
+        total = np.array([totals[before] for before, _ in cells])
+        value = np.array([self._values[self._owners[cell]] for cell in cells])
+        if self.kind == "weights":
+            value = value / (1 + total)
+        elif self.kind == "probabilities" and (total > 1 + 1e-12).any():
+            column = cells[int(total.argmax())][0]
+            names = dict.fromkeys(self._owners[cell] for cell in cells if cell[0] == column)
+            raise ValueError(
+                f"The probabilities of leaving {' '.join(str(self.states[s]) for s in column)!r} "
+                f"({listing(names)}) add up to {total.max():.6g}, which is over 1. Lower them, "
+                "or give them as weights=, which are normalised."
+            )
+        sides = np.array(cells, np.int64).reshape(-1, 2, nodes)
+        owner = np.array([self._names.index(self._owners[cell]) for cell in cells], np.int64)
+        table = Transitions(sides[:, 0].copy(), sides[:, 1].copy(), owner, value)
+        for array in table:
+            array.flags.writeable = False
+        return table
+
+    def _equivalent_weights(self) -> dict[str, float]:
+        totals = self._column_totals()
+        weights: dict[str, float] = {}
+        for (before, _), name in self._owners.items():
+            still = 1 - totals[before]
+            weight = self._values[name] / still if still > 0 else math.nan
+            if not math.isclose(weights.setdefault(name, weight), weight):
+                raise ValueError(
+                    f"No single multiplier gives {name!r} its probability in every column: a "
+                    "column leaves no chance of no change, or its columns leave different ones. "
+                    "Describe the process by weights= to have multipliers."
+                )
+        return weights
+
+    def _frame(self, nodes: int, entries: NDArray, empty: object, diagonal: object) -> pd.DataFrame:
+        shape = (len(self.states),) * nodes
+        size = math.prod(shape)
+        if size > _MOST_TABLE_COLUMNS:
+            raise ValueError(
+                f"This table has {size} columns, past the limit of {_MOST_TABLE_COLUMNS}. "
+                "Read process.interactions instead."
+            )
+        cells = self._tables[nodes]
+        matrix = np.full((size, size), empty, entries.dtype)
+        np.fill_diagonal(matrix, diagonal)
+        rows, columns = (np.ravel_multi_index(tuple(side.T), shape) for side in cells[1::-1])
+        matrix[rows, columns] = entries
+        labels = [" ".join(map(str, states)) for states in product(self.states, repeat=nodes)]
+        return pd.DataFrame(matrix, pd.Index(labels, name="after"), pd.Index(labels, name="before"))

@@ -1,0 +1,74 @@
+"""One look for every figure, with colours that stay apart under colour blindness."""
+
+from collections.abc import Hashable, Sequence
+
+import matplotlib as mpl
+from matplotlib.rcsetup import cycler
+
+# States take Okabe and Ito's palette and methods Paul Tol's muted one, so none is confused.
+_PALETTE = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#7F7F7F", "#F0E442")
+_BLUE, _RED, _GREEN, _ORANGE, _PINK, _SKY, _GREY, _ = _PALETTE
+
+_STATE_COLOURS: dict[Hashable, str] = {
+    **dict.fromkeys(["S", "susceptible", "occupied", "prey"], _BLUE),
+    **dict.fromkeys(["I", "infected", "predator"], _RED),
+    **dict.fromkeys(["R", "recovered"], _GREEN),
+    **dict.fromkeys(["E", "exposed"], _ORANGE),
+    "empty": _GREY,
+}
+
+METHOD_COLOURS = {
+    "simulation": "#777777",
+    "exact": "#000000",
+    "maxent": "#332288",
+    "pair": "#44AA99",
+    "independent": "#CC6677",
+    "mixed": "#999933",
+}
+
+METHOD_DASHES = {
+    "exact": "-",
+    "maxent": (0, (5, 1.5)),
+    "pair": (0, (4, 1.2, 1, 1.2)),
+    "independent": (0, (2, 1.2)),
+    "mixed": (0, (1, 1.2)),
+}
+
+WIDTH = 7.0  # inches: a figure this wide is printed at its own size in the report
+
+
+def state_colours(states: Sequence[Hashable]) -> dict[Hashable, str]:
+    """Give each state a colour: its usual one if it has one, else the next that is free."""
+    colours: dict[Hashable, str] = {}
+    for state in states:
+        if state in _STATE_COLOURS and _STATE_COLOURS[state] not in colours.values():
+            colours[state] = _STATE_COLOURS[state]
+    free = [colour for colour in _PALETTE if colour not in colours.values()]
+    for number, state in enumerate(state for state in states if state not in colours):
+        colours[state] = free[number % len(free)]
+    return {state: colours[state] for state in states}
+
+
+def use_style() -> None:
+    """Make the compendium's look matplotlib's default."""
+    mpl.rcParams.update(
+        {
+            "figure.figsize": (WIDTH, 3.0),
+            "figure.dpi": 110,
+            "figure.constrained_layout.use": True,
+            "savefig.dpi": 200,
+            "font.size": 9,
+            "axes.titlesize": 9,
+            "figure.labelsize": 9,
+            "xtick.labelsize": 8,
+            "ytick.labelsize": 8,
+            "legend.fontsize": 8,
+            "legend.frameon": False,
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "axes.prop_cycle": cycler(color=_PALETTE),
+            "lines.linewidth": 1.4,
+            "lines.markersize": 3.5,
+            "pdf.fonttype": 42,
+        }
+    )
