@@ -1,0 +1,1 @@
+"""Read networks, contact lists and processes from files."""
