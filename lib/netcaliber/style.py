@@ -2,9 +2,6 @@
 
 from collections.abc import Hashable, Sequence
 
-import matplotlib as mpl
-from matplotlib.rcsetup import cycler
-
 # States take Okabe and Ito's palette and methods Paul Tol's muted one, so none is confused.
 _PALETTE = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#7F7F7F", "#F0E442")
 _BLUE, _RED, _GREEN, _ORANGE, _PINK, _SKY, _GREY, _ = _PALETTE
@@ -34,6 +31,15 @@ METHOD_DASHES = {
     "mixed": (0, (1, 1.2)),
 }
 
+METHOD_MARKERS = {
+    "simulation": "o",
+    "exact": "_",
+    "maxent": "D",
+    "pair": "s",
+    "independent": "^",
+    "mixed": "v",
+}
+
 WIDTH = 7.0  # inches: a figure this wide is printed at its own size in the report
 
 
@@ -51,6 +57,9 @@ def state_colours(states: Sequence[Hashable]) -> dict[Hashable, str]:
 
 def use_style() -> None:
     """Make the compendium's look matplotlib's default."""
+    import matplotlib as mpl  # here, so that importing the package does not load it
+    from matplotlib.rcsetup import cycler
+
     mpl.rcParams.update(
         {
             "figure.figsize": (WIDTH, 3.0),

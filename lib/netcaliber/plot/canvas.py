@@ -1,0 +1,65 @@
+"""Axes, legends and the look of each of several results."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import xarray as xr
+
+from ..style import METHOD_COLOURS, METHOD_DASHES, METHOD_MARKERS, state_colours
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+class Look(NamedTuple):
+    """What tells one result from the others."""
+
+    colour: str
+    dashes: Any  # "none" for markers alone
+    marker: str
+
+
+def looks(results: Sequence[xr.Dataset]) -> list[Look]:
+    """Give each result its method's look, or the next in turn if methods do not tell them apart."""
+    methods = [result.attrs.get("method") for result in results]
+    if len(set(methods)) == len(methods) and set(methods) <= set(METHOD_COLOURS):
+        return [
+            Look(METHOD_COLOURS[name], METHOD_DASHES.get(name, "none"), METHOD_MARKERS[name])
+            for name in map(str, methods)
+        ]
+    colours = state_colours(range(len(results))).values()
+    return list(map(Look, colours, cycle(METHOD_DASHES.values()), cycle("osD^vPX")))
+
+
+def axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
+    """Give the user's axes, or those of a new figure."""
+    from matplotlib.axes import Axes
+
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        return plt.subplots(figsize=size, layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise TypeError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}.")
+    return ax
+
+
+def add_legend(ax: Axes, entries: Sequence[tuple[Any, str]]) -> None:
+    """Put a legend of (handle, label) beside the axes, where it covers no data."""
+    legend = ax.legend(
+        [handle for handle, _ in entries],
+        ["?"] * len(entries),  # matplotlib would drop a label that starts with an underscore
+        loc="upper left",
+        bbox_to_anchor=(1.02, 1),
+        borderaxespad=0,
+        frameon=False,
+        handlelength=2.6,
+        ncols=1 + (len(entries) - 1) // 14,
+    )
+    for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=label, **AS_TYPED)

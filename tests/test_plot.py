@@ -1,0 +1,299 @@
+"""What the plot functions draw, read back from the artists.
+
+Results come from the brute-force matrix or are written by hand, so no solver is on trial here.
+"""
+
+import base64
+import io
+import math
+import subprocess
+import sys
+from functools import cache
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import networkx as nx
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.quiver import Quiver
+from PIL import Image
+from scipy.stats import binom
+
+import netcaliber as nc
+from brute_force import CASES
+from netcaliber import style
+from netcaliber.request import make_request
+from netcaliber.results import make_result
+
+mpl.use("agg")
+PLACES = {0: (0, 0), 1: (1, 0), 2: (1, 1), 3: (0, 2)}
+PATH = nx.path_graph(3)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@cache
+def oracle(name):
+    case, times = CASES[name], list(range(7))
+    model = case.model()
+    return make_result(model, make_request(model, times), case.solve(times), method="exact")
+
+
+def made_up(graph=PATH, times=(0, 1, 2), states=("S", "I"), method="pair", nodes=None):
+    """A result in which every node and time has its own probability of the second state."""
+    process = nc.Process(states, {"x": "{1} {0} -> {1} {1}".format(*states)}, rates={"x": 1})
+    model = nc.Model(process, graph, {})
+    request = make_request(model, times, nodes=nodes, long_run=True)
+    second = np.linspace(0.1, 0.9, len(times) * len(model.nodes)).reshape(len(times), -1)
+    chances = np.stack([1 - second, second], axis=-1)
+    arrays = {"probability": chances[:, request.nodes], "population": chances.sum(axis=1)}
+    if method == "simulation":
+        arrays |= {f"{name}_error": values / 100 for name, values in arrays.items()}
+    return make_result(model, request, arrays, method=method)
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def band(ax, time):
+    corners = ax.collections[0].get_paths()[0].vertices
+    heights = corners[corners[:, 0] == time, 1]
+    return heights.min(), heights.max()
+
+
+def colours_of_nodes(ax):
+    return np.asarray(ax.collections[0].get_array())
+
+
+def drawn_links(ax):
+    node_at = {place: node for node, place in PLACES.items()}
+    (lines,) = [each for each in ax.collections if isinstance(each, LineCollection)]
+    return {tuple(node_at[tuple(end)] for end in ends) for ends in lines.get_segments()}
+
+
+def gif(film):
+    encoded = film._repr_html_().split("base64,")[1].split('"')[0]
+    return Image.open(io.BytesIO(base64.b64decode(encoded)))
+
+
+def test_importing_the_package_does_not_load_matplotlib():
+    code = "import sys, netcaliber as nc; nc.plot.nodes; print('matplotlib' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+def test_populations_are_drawn_in_the_colours_of_their_states():
+    result = oracle("plain")
+    ax = nc.plot.populations(result)
+    assert np.array_equal([line.get_ydata() for line in ax.lines], result["population"].T)
+    assert [line.get_color() for line in ax.lines] == list(style.state_colours("abc").values())
+    assert (ax.get_xlabel(), legend(ax)) == ("step", [*"abc", "central 95% of realisations"])
+
+
+def test_a_selected_state_keeps_its_colour():
+    (line,) = nc.plot.populations(oracle("plain").sel(state="c")).lines
+    assert line.get_color() == style.state_colours("abc")["c"]
+
+
+@settings(max_examples=15, derandomize=True, deadline=None, database=None)
+@given(st.floats(0.02, 0.98), st.sampled_from([0.5, 0.9, 0.99]))
+def test_the_spread_is_the_central_interval_of_the_census(chance, level):
+    result = made_up(nx.path_graph(30))
+    counts = np.arange(31)
+    result["census"] = xr.ones_like(result["population"]) * xr.DataArray(
+        binom.pmf(counts, 30, chance), {"count": counts}
+    )
+    ax = nc.plot.populations(result, ax=Figure().subplots(), level=level)
+    assert band(ax, 1) == binom.interval(level, 30, chance)
+
+
+def test_the_error_band_is_so_many_standard_errors():
+    result = made_up(method="simulation")
+    ax = nc.plot.populations(result, states=["I"])
+    mean = result["population"].sel(time=1, state="I").item()
+    assert band(ax, 1) == pytest.approx(mean + np.array([-1, 1]) * 1.959964 * mean / 100)
+    assert legend(ax) == ["I", "mean ± 1.96 standard errors"]
+    assert not nc.plot.populations(result, band=None).collections
+
+
+def test_overlaid_results_can_be_told_apart():
+    ax = nc.plot.populations([made_up(method="simulation"), made_up()], states=["I"])
+    assert [line.get_color() for line in ax.lines] == [
+        style.METHOD_COLOURS[method] for method in ("simulation", "pair")
+    ]
+    assert [line.get_marker() for line in ax.lines] == ["o", "None"]
+    ax = nc.plot.populations([made_up(), made_up()], states=["I"])
+    assert legend(ax) == ["pair 1", "pair 2"]
+    assert ax.lines[0].get_color() != ax.lines[1].get_color()
+
+
+def test_the_long_run_is_drawn():
+    result = made_up(times=(0, 1, math.inf), method="exact")
+    last = result.isel(time=-1).sel(state="I")
+    ax = nc.plot.populations(result, states=["I"])
+    ax.figure.canvas.draw()
+    assert ax.lines[1].get_ydata() == last["population"].item() < ax.get_ylim()[1]
+    assert ax.get_xlim()[1] < 2 and "long run" in legend(ax)
+    assert nc.plot.nodes(result, "I").get_ylabel() == "probability of I in the long run"
+    ax = nc.plot.network(result, PATH, "I", math.inf)
+    assert np.array_equal(colours_of_nodes(ax), last["probability"])
+
+
+def test_nodes_line_up_across_results_at_their_last_shared_time():
+    runs = made_up(method="simulation", nodes=[2, 0])
+    theory = made_up(times=(0, 1, 5))
+    ax = nc.plot.nodes({"runs": runs, "theory": theory}, "I")
+    names = [int(text.get_text()) for text in ax.get_xticklabels()]
+    for result, drawn in zip((runs, theory), ax.containers, strict=True):
+        x, y = drawn.lines[0].get_xydata().T
+        chosen = [names[round(place)] for place in x]
+        assert np.array_equal(y, result["probability"].sel(time=1, state="I", node=chosen))
+    bars = np.ptp(ax.containers[0].lines[2][0].get_segments(), axis=1)[:, 1]
+    assert bars == pytest.approx(
+        2 * 1.959964 * runs["probability_error"].sel(time=1, state="I").values
+    )
+    assert legend(ax) == ["runs ± 1.96 standard errors", "theory"]
+
+
+def test_a_time_is_found_despite_round_off():
+    assert (
+        nc.plot.network(made_up(times=(0, 0.1 + 0.2)), PATH, "I", 0.3).get_title().endswith("0.3")
+    )
+
+
+@pytest.mark.parametrize(
+    "names", [[(0, 0), (0, 1), (1, 1)], [1, "1", 2.5], [7, 3, 5], ["é", "NA", ""]]
+)
+def test_labels_are_matched_after_netcdf_and_in_any_order(names, tmp_path):
+    graph = nx.path_graph(names)
+    made_up(graph, states=(0, "one")).to_netcdf(tmp_path / "result.nc")
+    result = xr.load_dataset(tmp_path / "result.nc")
+    backwards = nx.path_graph(names[::-1])
+    expected = result["probability"].values[-1, ::-1, 0]
+    assert np.array_equal(colours_of_nodes(nc.plot.network(result, backwards, 0)), expected)
+    for chosen in (names[::-1], names[1:2]):
+        ax = nc.plot.nodes(result, 0, nodes=chosen)
+        wanted = [expected[names[::-1].index(name)] for name in chosen]
+        assert [y for _, y in sorted(ax.lines[0].get_xydata().tolist())] == wanted
+    ax = nc.plot.network(result, graph.subgraph(names[1:2]), 0)
+    assert np.array_equal(colours_of_nodes(ax), expected[1:2])
+    assert len(nc.plot.populations(result, states=[0]).lines) == 1
+
+
+def test_names_stay_as_typed():
+    # Read as mathematics, each of these would stop the drawing.
+    odd, graph = r"$\nonsense$", nx.path_graph(["_a", r"$\b^^$"])
+    result = made_up(graph, states=("_s", odd))
+    ax = nc.plot.populations({"_first": result, r"$\x^^$": result})
+    assert legend(ax) == ["_s", odd, "_first", r"$\x^^$"]
+    others = [
+        nc.plot.populations(result, states=[odd]),
+        nc.plot.nodes({odd: result}, odd),
+        nc.plot.network(result, graph, odd),
+    ]
+    for each in (ax, *others):
+        each.figure.canvas.draw()
+    assert [text.get_text() for text in others[2].texts] == list(graph)
+
+
+def test_given_axes_are_used_and_nothing_global_changes():
+    result, before = made_up(), mpl.rcParams.copy()
+    axes = Figure().subplots(4)
+    assert nc.plot.populations(result, ax=axes[0]) is axes[0]
+    assert nc.plot.nodes(result, "I", ax=axes[1]) is axes[1]
+    assert nc.plot.network(result, PATH, "I", ax=axes[2]) is axes[2]
+    assert gif(nc.plot.animation(result, PATH, "I", ax=axes[3])).n_frames == 3
+    assert all(ax.has_data() for ax in axes)
+    assert not plt.get_fignums() and mpl.rcParams == before
+
+
+def test_the_network_shows_the_links_in_force_and_their_directions():
+    result, network = oracle("changing"), CASES["changing"].network
+    ax = nc.plot.network(result, network, "b", 3, positions=PLACES)
+    assert np.array_equal(colours_of_nodes(ax), result["probability"].sel(time=3, state="b"))
+    assert to_hex(ax.collections[0].to_rgba(1.0)) == style.state_colours("abc")["b"].lower()
+    assert drawn_links(ax) == {(3, 0), (0, 2), (2, 1), (1, 3)}
+    (arrows,) = [each for each in ax.collections if isinstance(each, Quiver)]
+    assert sorted(map(tuple, arrows.XY)) == sorted(PLACES[source] for source in (3, 2, 1))
+    assert not drawn_links(nc.plot.network(result, network, "b", 4, positions=PLACES))
+
+
+def test_nodes_that_were_not_recorded_get_no_colour():
+    result = made_up(nodes=[2])
+    ax = nc.plot.network(result, nx.to_numpy_array(PATH), "I", positions=PLACES)
+    assert ax.collections[0].get_offsets().tolist() == [[1, 1]]
+    assert ax.collections[1].get_offsets().tolist() == [[0, 0], [1, 0]]
+
+
+def test_the_animation_is_a_gif_that_ends_on_the_last_time(monkeypatch):
+    monkeypatch.setenv("PATH", "")  # no ffmpeg
+    result, network = oracle("changing"), CASES["changing"].network
+    film = nc.plot.animation(result, network, "b", positions=PLACES, frames=3, interval=250)
+    ax = plt.gcf().axes[0]
+    image = gif(film)
+    assert (image.format, image.n_frames, image.info["duration"]) == ("GIF", 3, 250)
+    assert np.array_equal(colours_of_nodes(ax), result["probability"].sel(time=6, state="b"))
+    assert ax.get_title() == "b at step 6" and (2, 3) in drawn_links(ax)
+    assert not plt.get_fignums()
+    assert gif(film).n_frames == 3
+
+
+def test_large_networks_are_refused_with_a_mend_that_works():
+    graph = nx.path_graph(10_001)
+    result = made_up(graph)
+    with pytest.raises(ValueError, match="10,001 nodes, past the limit of 1,000.*positions="):
+        nc.plot.network(result, graph, "I")
+    with pytest.raises(ValueError, match="past the limit of 10,000.*nodes="):
+        nc.plot.nodes(result, "I")
+    with pytest.raises(ValueError, match="past the limit of 200,000"):
+        nc.plot.network(result, np.ones((700, 700)), "I")
+    assert not plt.get_fignums()
+    ax = nc.plot.network(result, graph, "I", positions={n: divmod(n, 100) for n in graph})
+    assert len(colours_of_nodes(ax)) == 10_001
+    assert len(colours_of_nodes(nc.plot.network(result, graph.subgraph(range(5)), "I"))) == 5
+    assert len(nc.plot.nodes(result, "I", nodes=range(100)).lines[0].get_ydata()) == 100
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda r: nc.plot.populations(r["population"]), "whole Dataset"),
+        (lambda r: nc.plot.populations([]), "no result"),
+        (lambda r: nc.plot.populations(xr.concat([r, r], "run")), "several as a list"),
+        (lambda r: nc.plot.populations(r, states=["i"]), "Unknown state 'i'.*Did you mean 'I'"),
+        (lambda r: nc.plot.populations(r, states="I"), "must be a list"),
+        (lambda r: nc.plot.populations(r, band="spread"), "record=\\['census'\\]"),
+        (lambda r: nc.plot.populations(r, band="error"), "only simulate"),
+        (lambda r: nc.plot.populations(r, band="errors"), "Unknown band"),
+        (lambda r: nc.plot.populations(r, level=95), "between 0 and 1"),
+        (lambda r: nc.plot.populations(r, ax=Figure().subplots(2)), "one matplotlib Axes"),
+        (lambda r: nc.plot.nodes(r, "R"), "Unknown state 'R'"),
+        (lambda r: nc.plot.nodes(r, "I", 1.2), "not recorded; the nearest is 1"),
+        (lambda r: nc.plot.nodes(r, "I", math.inf), "not recorded; the nearest is 2"),
+        (lambda r: nc.plot.nodes(r, "I", math.nan), "one of the recorded times"),
+        (lambda r: nc.plot.nodes(r, "I", nodes=[9]), "Unknown node 9"),
+        (lambda r: nc.plot.nodes([r, made_up(times=[7])], "I"), "share no recorded time"),
+        (lambda r: nc.plot.nodes(made_up(nodes=[]), "I"), "no node probabilities.*nodes="),
+        (lambda r: nc.plot.network(made_up(nodes=[]), PATH, "I"), "no node probabilities"),
+        (lambda r: nc.plot.network(r, nx.path_graph(4), "I"), "nothing for the graph's node 3"),
+        (lambda r: nc.plot.network(r, nx.Graph(), "I"), "empty graph"),
+        (lambda r: nc.plot.network(r, PATH, "I", positions={0: (0, 0)}), "node 1 two finite"),
+        (lambda r: nc.plot.network(r, PATH, "I", vmax=0), "vmax"),
+        (lambda r: nc.plot.animation(r, PATH, "I", frames=10**6), "2 to 500"),
+        (lambda r: nc.plot.animation(r, PATH, "I", interval=0), "milliseconds"),
+    ],
+)
+def test_bad_input_is_refused_before_a_figure_opens(call, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        call(made_up())
+    assert not plt.get_fignums()
