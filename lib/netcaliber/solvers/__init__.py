@@ -20,8 +20,11 @@ from ..errors import listing, unknown
 from ..model import Model
 from ..request import Request, make_request
 from ..results import make_result
+from . import exact
 
-METHODS: dict[str, ModuleType] = {}
+METHODS: dict[str, ModuleType] = {
+    "exact": exact,
+}
 
 
 def solve(
