@@ -4,16 +4,20 @@ A `Process` on a network, from an initial state, is a `Model`. `simulate` and `s
 into a labelled dataset. The names in ``__all__`` are the public ones; modules are internal.
 """
 
-from . import processes
+from . import plot, processes
 from ._version import __version__
 from .model import Model
 from .process import Process
+from .simulation import events, simulate
 from .solvers import solve
 
 __all__ = [
     "Model",
     "Process",
     "__version__",
+    "events",
+    "plot",
     "processes",
+    "simulate",
     "solve",
 ]

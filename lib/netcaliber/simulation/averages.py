@@ -1,0 +1,86 @@
+"""Averages over many realisations."""
+
+from collections.abc import Hashable, Iterable
+from concurrent.futures import Executor
+from typing import Any
+
+import xarray as xr
+
+from ..compiled import thread_count
+from ..model import Model
+from ..request import make_request
+from ..results import make_result
+from .ensemble import Ensemble
+from .tally import accumulate, averages
+from .workers import count_here, count_on
+
+
+def simulate(
+    model: Model,
+    times: Any,
+    *,
+    realisations: int,
+    seed: int,
+    record: Iterable[str] = (),
+    nodes: Iterable[Hashable] | None = None,
+    executor: Executor | None = None,
+    memory_limit: float | None = None,
+) -> xr.Dataset:
+    """Average many random realisations of a model.
+
+    The paths are statistically exact: continuous time has no time step. Memory does not grow
+    with the number of realisations. A run of over two seconds shows a progress bar, unless the
+    environment has ``TQDM_DISABLE=1``.
+
+    Parameters
+    ----------
+    model : Model
+    times : int or sequence
+        The steps or instants to record; an integer T means 0, 1, ..., T.
+    realisations : int
+    seed : int
+        Fixes every path, whatever the threads, the executor, the times and what is recorded.
+        No global random state is used.
+    record : sequence of {"pair", "successive", "census"}
+        Variables to add to ``probability`` and ``population``.
+    nodes : sequence, optional
+        The nodes to record, all by default. ``[]`` records populations alone.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Where to run. By default, on all cores (or ``NUMBA_NUM_THREADS`` of them).
+    memory_limit : float, optional
+        Bytes that the result and its counts may take: by default 4e9, or three quarters of the
+        machine's memory if that is less. A larger request is refused before it starts.
+
+    Returns
+    -------
+    xarray.Dataset
+        Labelled with the model's own nodes and states. ``probability_error`` and
+        ``population_error`` are standard errors, and NaN for a single realisation.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> import netcaliber as nc
+    >>> model = nc.Model(nc.processes.sis(0.5, 1), nx.karate_club_graph(), {0: "I", 33: "I"})
+    >>> runs = nc.simulate(model, [0, 10], realisations=10_000, seed=1)
+    >>> round(runs["population"].sel(time=10, state="I").item())
+    17
+    """
+    request = make_request(model, times, record, nodes, memory_limit)
+    request.check_memory(copies=3)  # the counts, the averages and their errors
+    ensemble = Ensemble(model, request, realisations, seed)
+    if executor is None:
+        spare_tallies = request.memory_limit / request.result_bytes - 2
+        tally = count_here(ensemble, int(max(1, min(thread_count(), spare_tallies))))
+    else:
+        tally = count_on(executor, ensemble)
+    if not ensemble.in_lockstep:
+        accumulate(ensemble.plan, ensemble.probe, tally, ensemble.realisations)
+    return make_result(
+        model,
+        request,
+        averages(ensemble.probe, tally, ensemble.realisations, request.record),
+        method="simulation",
+        realisations=ensemble.realisations,
+        seed=ensemble.seed if ensemble.seed < 2**63 else str(ensemble.seed),  # NetCDF's limit
+    )

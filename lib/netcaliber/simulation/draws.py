@@ -1,0 +1,95 @@
+"""Random draws, each a function of the seed, the realisation and a counter.
+
+No generator state is shared, so a path is the same on any thread or machine, and whatever runs
+beside it. The bits are those of SplitMix64 (Steele, Lea and Flood, OOPSLA 2014), and weighted
+choice uses Walker's alias method, built as in Vose, IEEE Trans. Softw. Eng. 17, 972 (1991).
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled import kernel
+from .bits import high_product, inlined
+
+ALIAS = np.dtype([("keep", np.float64), ("other", np.int64)])
+
+
+@inlined
+def random_bits(key: np.uint64, counter: int) -> np.uint64:
+    """Give the 64 bits at one position of a stream."""
+    bits = key + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inlined
+def uniform(bits: np.uint64) -> float:
+    """Read bits as a number in [0, 1)."""
+    return np.int64(bits >> np.uint64(11)) * 2.0**-53
+
+
+@inlined
+def below(bits: np.uint64, count: int) -> tuple[np.int64, float]:
+    """Split bits into a whole number below `count` and an independent number in [0, 1)."""
+    return np.int64(high_product(bits, np.uint64(count))), uniform(bits * np.uint64(count))
+
+
+@inlined
+def choose(alias: NDArray, first: int, count: int, bits: np.uint64) -> np.uint64:
+    """Choose among `count` rows from `first` on, by weight. An empty table means equal weights."""
+    offset, rest = below(bits, count)
+    row = np.uint64(first + offset)
+    if len(alias):
+        entry = alias[row]
+        other = np.uint64(entry.other)
+        return row if rest < entry.keep else other
+    return row
+
+
+@inlined
+def initial_state(cumulative: NDArray[np.float64], key: np.uint64, number: int) -> int:
+    """Draw the state of the `number`-th uncertain node. Paths use the counters from 0 up."""
+    chance, state = uniform(random_bits(key, -1 - number)), 0
+    while chance >= cumulative[number, state]:
+        state += 1
+    return state
+
+
+def alias_table(weight: NDArray[np.float64], bounds: NDArray[np.int64]) -> NDArray:
+    """Prepare :func:`choose` for each run of rows between two bounds."""
+    lengths = np.diff(bounds)
+    if (weight == np.repeat(weight[bounds[:-1][lengths > 0]], lengths[lengths > 0])).all():
+        return np.empty(0, ALIAS)
+    table = np.empty(len(weight), ALIAS)
+    _fill_alias(table, weight.copy(), bounds.copy(), np.empty(lengths.max(), np.int64))
+    return table
+
+
+@kernel(allocates=False)
+def _fill_alias(table: NDArray, share: NDArray, bounds: NDArray, stack: NDArray) -> None:
+    for run in range(len(bounds) - 1):
+        first, last = bounds[run], bounds[run + 1]
+        total = 0.0
+        for row in range(first, last):
+            total += share[row]
+        # Rows below the mean fill the stack from one end, and the others from the other.
+        light, heavy = 0, len(stack)
+        for row in range(first, last):
+            share[row] = share[row] / total * (last - first)
+            table[row].keep, table[row].other = 1.0, row
+            if share[row] < 1:
+                stack[light] = row
+                light += 1
+            else:
+                heavy -= 1
+                stack[heavy] = row
+        while light > 0 and heavy < len(stack):
+            row, donor = stack[light - 1], stack[heavy]
+            table[row].keep, table[row].other = share[row], donor
+            share[donor] -= 1 - share[row]
+            if share[donor] < 1:
+                stack[light - 1] = donor
+                heavy += 1
+            else:
+                light -= 1

@@ -1,0 +1,69 @@
+"""An ensemble: all that a worker needs to run any range of its realisations."""
+
+from collections.abc import Callable
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..model import Model
+from ..request import Request
+from . import lockstep
+from .channels import empty_levels, make_channels, no_channels
+from .paths import Path, new_path, run_paths
+from .plan import depends_on_states, make_plan
+from .tally import Tally, empty_tally, make_probe
+
+Runner = Callable[[int, int, NDArray[np.int64]], None]  # first, last, and a flag that stops it
+
+
+def check_whole(value: Any, name: str, least: int) -> int:
+    """Return a whole number as an int; 1e5 is one too."""
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if not whole or isinstance(value, bool) or value < least:
+        raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)
+
+
+class Ensemble:
+    """A model, a request and a seed, as arrays that pickle."""
+
+    def __init__(self, model: Model, request: Request, realisations: int, seed: int) -> None:
+        self.realisations = check_whole(realisations, "realisations", 1)
+        if self.realisations > 10**14:
+            raise ValueError(
+                "More than 1e14 realisations would overflow the counts. Ask for fewer."
+            )
+        self.seed = check_whole(seed, "seed", 0)
+        self.in_lockstep = lockstep.suits(model)
+        self.shapes = request.shapes
+        self.plan = make_plan(model)
+        self.probe = make_probe(self.plan, request)
+        self.channels = (
+            make_channels(model, self.plan) if depends_on_states(model) else no_channels()
+        )
+        self._key = np.random.SeedSequence(self.seed).generate_state(1, np.uint64)[0]
+
+    def runner(self, tally: Tally, path: Path | None = None) -> Runner:
+        """Give one thread a function that adds realisations to its tally, and to a path's log."""
+        if self.in_lockstep and path is None:
+            block = lockstep.new_block(self.plan, self.probe)
+            return partial(lockstep.run_blocks, self.plan, self.probe, tally, block, self._key)
+        work = path or new_path(self.plan), empty_levels(self.channels)
+        return partial(run_paths, self.plan, self.channels, self.probe, tally, *work, self._key)
+
+    def count(self, first: int, last: int) -> Tally:
+        """Run a range of realisations on the calling thread."""
+        tally = empty_tally(self.shapes)
+        self.runner(tally)(first, last, np.zeros(1, np.int64))
+        return tally
+
+    def split(self, parts: int) -> list[tuple[int, int]]:
+        """Cut the realisations into at most this many ranges, of whole blocks where those run."""
+        unit = lockstep.LANES if self.in_lockstep else 1
+        units = -(-self.realisations // unit)
+        parts = min(parts, units)
+        cuts = [min(units * part // parts * unit, self.realisations) for part in range(parts + 1)]
+        return list(zip(cuts, cuts[1:], strict=False))

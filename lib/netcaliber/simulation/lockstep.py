@@ -1,0 +1,217 @@
+"""The paper's case, faster: hundreds of realisations of a small network, step by step together.
+
+The paths are those of the general kernel, draw for draw. Here they run without unpredictable
+branches, and are counted 64 to a word: one bit says whether a node is in a state in one
+realisation, so a pair of states is an AND and a count of ones.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled import kernel
+from ..model import Model
+from .bits import count_ones, inlined, is_raised, match_bytes
+from .draws import choose, initial_state, random_bits, uniform
+from .plan import Plan, depends_on_states, encode, outcome_of
+from .tally import Probe, Tally
+
+LANES = 512
+_WORDS = LANES // 64
+_UNDECIDED = 2**32 - 1
+
+
+class Block(NamedTuple):
+    """The working arrays of one thread. A lane is one realisation."""
+
+    state: NDArray[np.uint8]  # by node, then lane
+    keys: NDArray[np.uint64]
+    bits: NDArray[np.uint64]  # for the site and for the outcome, by lane
+    masks: NDArray[np.uint64]  # for even and odd steps, by word, then recorded node and state
+    population: NDArray[np.uint8]  # of one state, by lane
+    guide: NDArray[np.uint32]
+
+
+def suits(model: Model) -> bool:
+    """Tell whether this kernel serves: a population must fit a byte, and the guide the cache."""
+    node_count, state_count = model.initial.shape
+    return not depends_on_states(model) and node_count <= 255 and state_count <= 15
+
+
+def new_block(plan: Plan, probe: Probe) -> Block:
+    """Make the working arrays of one thread."""
+    return Block(
+        np.empty(len(plan.reference) * LANES, np.uint8),
+        np.zeros(LANES, np.uint64),
+        np.zeros((2, LANES), np.uint64),
+        np.zeros((2, _WORDS, len(probe.nodes) * (plan.radix - 1)), np.uint64),
+        np.zeros(LANES, np.uint8),
+        _guide(plan),
+    )
+
+
+def _guide(plan: Plan) -> NDArray[np.uint32]:
+    """Give the new states, a byte each, by code and the leading eight bits of the draw.
+
+    Those bits settle the outcome unless it changes among the draws that begin with them.
+    """
+    digits = np.indices((plan.radix,) * 3).reshape(3, -1)[::-1].T
+    as_bytes = 256 ** np.arange(3)
+    guide = np.repeat(digits @ as_bytes, 256).reshape(-1, 256).astype(np.uint32)
+    ends = np.append(plan.first_outcome[1:], len(plan.cumulative))
+    for code in np.flatnonzero(plan.leaving):
+        outcomes = slice(plan.first_outcome[code], ends[code])
+        options = np.append(plan.after[outcomes] @ as_bytes, guide[code, 0])
+        low = np.searchsorted(plan.cumulative[outcomes], np.arange(256) / 256, "right")
+        high = np.searchsorted(plan.cumulative[outcomes], np.arange(1, 257) / 256, "left")
+        guide[code] = np.where(low == high, options[low], _UNDECIDED)
+    return guide.ravel()
+
+
+@kernel(allocates=False)
+def run_blocks(
+    plan: Plan,
+    probe: Probe,
+    tally: Tally,
+    block: Block,
+    seed: np.uint64,
+    first: int,
+    last: int,
+    stop: NDArray[np.int64],
+) -> None:
+    """Run the realisations from `first` up to `last`, and count their states."""
+    triples = False
+    for site in range(len(plan.sites)):
+        triples |= plan.sites[site, 2] != len(plan.reference) - 1
+    for start in range(first, last, LANES):
+        lanes = min(LANES, last - start)
+        _begin(plan, block, seed, start, lanes)
+        row, epoch, step = 0, 0, 0
+        while not is_raised(stop):
+            recorded = probe.times[row] == step
+            follows = len(tally.successive) > 0 and row > 0 and probe.times[row - 1] == step - 1
+            masks = block.masks[step % 2]
+            if recorded or follows:
+                _pack(probe, block.state, masks, plan.radix - 1)
+            if follows:
+                _count_changes(block.masks[1 - step % 2], masks, tally.successive[row - 1])
+            if recorded:
+                _count_nodes(masks, tally, row)
+                _count_populations(probe, block, tally, row, lanes)
+                row += 1
+                if row == len(probe.times):
+                    break
+            epoch += plan.starts[epoch + 1] <= step
+            _advance(plan, block, epoch, step, lanes, triples)
+            step += 1
+
+
+@kernel(allocates=False)
+def _begin(plan: Plan, block: Block, seed: np.uint64, start: int, lanes: int) -> None:
+    block.state[:] = plan.radix - 1  # an unused lane is in no real state, so is never counted
+    for node, state in enumerate(plan.reference):
+        block.state[node * LANES : node * LANES + lanes] = state
+    for lane in range(lanes):
+        key = block.keys[lane] = random_bits(seed, start + lane)
+        for number, node in enumerate(plan.uncertain):
+            block.state[node * LANES + lane] = initial_state(plan.chances, key, number)
+
+
+@kernel(allocates=False)
+def _advance(plan: Plan, block: Block, epoch: int, step: int, lanes: int, triples: bool) -> None:
+    first, count = plan.bounds[epoch], plan.bounds[epoch + 1] - plan.bounds[epoch]
+    if not count:
+        return
+    for draw in range(2):
+        bits = block.bits[draw]
+        for lane in range(lanes):
+            bits[lane] = random_bits(block.keys[lane], 2 * step + draw)
+    # Two copies of the loop, each compiled for its constant.
+    if triples:
+        _update(plan, block, first, count, lanes, True)
+    else:
+        _update(plan, block, first, count, lanes, False)
+
+
+@inlined
+def _update(plan: Plan, block: Block, first: int, count: int, lanes: int, triples: bool) -> None:
+    state, for_site, for_outcome = block.state, block.bits[0], block.bits[1]
+    for lane in range(lanes):
+        site = choose(plan.alias, first, count, for_site[lane])
+        i = np.uint64(plan.sites[site, 0] * LANES + lane)
+        j = np.uint64(plan.sites[site, 1] * LANES + lane)
+        k = np.uint64(plan.sites[site, 2] * LANES + lane)
+        code = encode(plan.radix, state[i], state[j], state[k] if triples else plan.radix - 1)
+        new = block.guide[(code << np.uint64(8)) + (for_outcome[lane] >> np.uint64(56))]
+        if new == _UNDECIDED:
+            chance = uniform(for_outcome[lane])
+            if chance < plan.leaving[code]:
+                after = plan.after[outcome_of(plan, code, chance)]
+                state[i], state[j], state[k] = after[0], after[1], after[2]
+        else:
+            state[i], state[j] = new, new >> 8
+            if triples:
+                state[k] = new >> 16
+
+
+@inlined
+def _pack(probe: Probe, state: NDArray[np.uint8], masks: NDArray, states: int) -> None:
+    for column, node in enumerate(probe.nodes):
+        for value in range(states):
+            for word in range(_WORDS):
+                mask = match_bytes(state, node * LANES + 64 * word, value)
+                masks[word, np.uint64(column * states + value)] = mask
+
+
+@inlined
+def _both(left: NDArray, first: int, right: NDArray, second: int) -> int:
+    """Count the lanes that two masks share."""
+    count = 0
+    for word in range(_WORDS):
+        count += count_ones(left[word, np.uint64(first)] & right[word, np.uint64(second)])
+    return count
+
+
+@kernel(allocates=False)
+def _count_changes(before: NDArray, after: NDArray, successive: NDArray) -> None:
+    columns, states, _ = successive.shape
+    for column in range(columns):
+        for old in range(states):
+            for new in range(states):
+                if new != old:
+                    shared = _both(before, column * states + old, after, column * states + new)
+                    successive[column, old, new] += shared
+
+
+@kernel(allocates=False)
+def _count_nodes(masks: NDArray, tally: Tally, row: int) -> None:
+    _, columns, states = tally.probability.shape
+    for column in range(columns):
+        for value in range(states):
+            mask = column * states + value
+            tally.probability[row, column, value] += _both(masks, mask, masks, mask)
+            if len(tally.pair):
+                counts = tally.pair[row, column, value].flat
+                for other in range(np.uint64((column + 1) * states), np.uint64(columns * states)):
+                    counts[other] += _both(masks, mask, masks, other)
+
+
+@kernel(allocates=False)
+def _count_populations(probe: Probe, block: Block, tally: Tally, row: int, lanes: int) -> None:
+    population = block.population
+    for value, baseline in enumerate(probe.baseline):
+        population[:] = 0
+        for node in range(len(probe.column) - 1):
+            states = block.state[node * LANES : (node + 1) * LANES]
+            for lane in range(LANES):
+                population[lane] += states[lane] == np.uint8(value)
+        total = squares = np.int32(0)
+        for lane in range(LANES):
+            count = np.int32(population[lane])
+            total, squares = np.int32(total + count), np.int32(squares + count * count)
+        tally.population[row, value] += total - lanes * baseline
+        tally.squares[row, value] += squares - 2 * baseline * total + lanes * baseline**2
+        if len(tally.census):
+            for lane in range(lanes):
+                tally.census[row, value, population[lane]] += 1

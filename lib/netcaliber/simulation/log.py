@@ -1,0 +1,108 @@
+"""The log of changes in single realisations."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..model import Model
+from ..request import TooLargeError, format_bytes, make_request
+from .ensemble import Ensemble
+from .paths import LOGGED, new_path
+from .tally import empty_tally
+from .workers import run_on_threads
+
+_ROW_BYTES = 160  # of an entry, its row in the DataFrame and the copies between them
+
+
+def events(
+    model: Model, times: Any, *, realisations: int, seed: int, memory_limit: float | None = None
+) -> pd.DataFrame:
+    """List every change in the realisations that `simulate` averages for the same seed.
+
+    Parameters
+    ----------
+    model : Model
+    times : int or sequence
+        As for `simulate`. The log runs from time 0 to the last of them.
+    realisations : int
+    seed : int
+    memory_limit : float, optional
+        Bytes that the log may take, with the same default as in `simulate`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each node that changes, in order of ``realisation`` and ``time``; rows that
+        share both are one event. In discrete time, the step from t to t + 1 has time t + 1.
+        ``node`` goes from the state ``before`` to ``after``, through ``interaction``, on the site
+        ``source``, ``target``, ``third`` (missing where the site has fewer nodes). A node whose
+        initial state is drawn has a row at time 0 with only that state, in ``after``.
+        A realisation with no change has no rows; ``attrs["realisations"]`` counts them all.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> import netcaliber as nc
+    >>> relay = nc.Process(["S", "I"], {"tell": "I S -> I I"}, probabilities={"tell": 1})
+    >>> model = nc.Model(relay, nx.DiGraph([("Ada", "Bo")]), {"Ada": "I"})
+    >>> nc.events(model, 5, realisations=1, seed=1)
+       realisation  time node before after interaction source target third
+    0            0     1   Bo      S     I        tell    Ada     Bo  None
+    """
+    request = make_request(model, times, nodes=[], memory_limit=memory_limit)
+    request = make_request(model, request.times[-1:], nodes=[], memory_limit=memory_limit)
+    ensemble = Ensemble(model, request, realisations, seed)
+    most = max(int(min(request.memory_limit, 1e15) // _ROW_BYTES), 1)
+    rows = min(2**20, most)
+    while True:
+        path, full = new_path(ensemble.plan, rows), np.zeros(1, np.int64)
+        run_on_threads(ensemble, [ensemble.runner(empty_tally(request.shapes), path)], full)
+        if not full[0]:
+            return _as_frame(model, ensemble, path.log[: path.length[LOGGED]])
+        expected = rows * ensemble.realisations // (int(path.log["realisation"][-1]) + 1)
+        if rows == most or expected > 2 * most:
+            raise TooLargeError(
+                f"This log would have about {expected:,} rows or more, which is past the memory "
+                f"limit of {format_bytes(request.memory_limit)}. Ask for fewer realisations or an "
+                "earlier time, use simulate() for averages, or raise memory_limit=."
+            )
+        rows = min(2 * expected, most)
+
+
+def _as_frame(model: Model, ensemble: Ensemble, log: NDArray) -> pd.DataFrame:
+    plan, process = ensemble.plan, model.process
+    fired = log["site"] >= 0
+    members = np.full((len(log), 3), len(model.nodes))
+    members[fired] = plan.sites[log["site"][fired]]
+    labels = _labels_then_missing(model.nodes)
+
+    def named(codes: NDArray, names: Sequence[Hashable], known: Any = True) -> pd.Categorical:
+        return pd.Categorical.from_codes(np.where(known, codes.astype(int), -1), list(names))
+
+    frame = pd.DataFrame(
+        {
+            "realisation": log["realisation"],
+            "time": log["time"] if process.continuous else log["time"].astype(np.int64),
+            "node": _labels_then_missing(model.nodes, missing=False).take(log["node"]),
+            "before": named(log["before"], process.states, fired),
+            "after": named(log["after"], process.states),
+            "interaction": named(plan.interaction[log["outcome"]], list(process.values), fired),
+            "source": labels.take(members[:, 0]),
+            "target": labels.take(members[:, 1]),
+            "third": labels.take(members[:, 2]),
+        }
+    )
+    frame.attrs["realisations"] = ensemble.realisations
+    return frame
+
+
+def _labels_then_missing(nodes: Sequence[Hashable], missing: bool = True) -> pd.Index:
+    """Keep the user's labels as they are: tuples whole, and integers as integers beside gaps."""
+    labels = pd.Index(list(nodes), tupleize_cols=False)
+    if not missing:
+        return labels
+    kind = "Int64" if labels.dtype == np.int64 else object
+    return pd.Index([*nodes, None], kind, tupleize_cols=False)
