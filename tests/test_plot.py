@@ -162,7 +162,7 @@ def test_nodes_line_up_across_results_at_their_last_shared_time():
     assert bars == pytest.approx(
         2 * 1.959964 * runs["probability_error"].sel(time=1, state="I").values
     )
-    assert legend(ax) == ["runs ± 1.96 standard errors", "theory"]
+    assert legend(ax) == ["runs ± 1.96 s.e.", "theory"]
 
 
 def test_a_time_is_found_despite_round_off():

@@ -181,7 +181,7 @@ def nodes(
         if "probability_error" in each:
             errors = lookup.of_state(lookup.variable(each, "probability_error"), state)
             bars = z * errors.values[rows[number], kept]
-            label += f" ± {z:.3g} standard errors"
+            label += f" ± {z:.3g} s.e."
         drawn = ax.errorbar(
             x[kept] + 0.6 * ((number + 0.5) / len(datasets) - 0.5),
             arrays[number].values[rows[number], kept],

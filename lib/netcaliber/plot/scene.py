@@ -79,7 +79,7 @@ class Scene:
         if colorbar:
             bar = ax.figure.colorbar(self.dots, ax=ax, shrink=0.8)
             bar.set_label(f"probability of {self.state}", **AS_TYPED)
-        ax.margins(0.08)
+        ax.margins(0.1)
         ax.set_axis_off()
         self.epoch = -1
         self.link_artists: list[Artist] = []
@@ -117,7 +117,7 @@ class Scene:
             ring = MarkerStyle("o", transform=Affine2D().scale(0.8).translate(0, 0.6))
             look: dict[str, Any] = {"facecolors": "none", "edgecolors": _LINK_COLOUR, "zorder": 1}
             x, y = self.xy[loops].T
-            artists.append(self.ax.scatter(x, y, self.area, marker=ring, **look))
+            artists.append(self.ax.scatter(x, y, self.area, marker=ring, clip_on=False, **look))
         return artists
 
     def _name_nodes(self, nodes: list[Hashable]) -> None:
