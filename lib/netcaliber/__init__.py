@@ -8,6 +8,7 @@ from . import plot, processes
 from ._version import __version__
 from .model import Model
 from .process import Process
+from .readers import read_contacts, read_network, read_process
 from .simulation import events, simulate
 from .solvers import solve
 
@@ -18,6 +19,9 @@ __all__ = [
     "events",
     "plot",
     "processes",
+    "read_contacts",
+    "read_network",
+    "read_process",
     "simulate",
     "solve",
 ]

@@ -56,6 +56,15 @@ def report(path: FilePath, notes: list[str]) -> None:
         warnings.warn(f"{os.path.basename(path)}: {' '.join(notes)}", stacklevel=3)
 
 
+def check_options(decimal: object, **switches: object) -> None:
+    """Refuse an option that would otherwise be taken for what it is not, such as "false"."""
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
+    for name, value in switches.items():
+        if value is not None and not isinstance(value, bool | np.bool_):
+            raise TypeError(f"{name} must be True, False or None, not {value!r}.")
+
+
 def read_text(path: FilePath, notes: list[str], encoding: str | None = None) -> str:
     """Give a file's text, with plain line ends and composed accents. Guesses go to `notes`."""
     text = _decode(_read_bytes(path), path, notes, encoding)
@@ -159,7 +168,7 @@ def _guess_separator(lines: list[str]) -> str:
     if best == "\t" and re.fullmatch(r"[-+.eE\d\s]*", rest) and re.search(r"\d +\d", rest):
         return " "
     decimal = best == "," and not re.search(r"\D,|,\D|,\S*,|\".*,", rest)
-    return " " if decimal and agreeing(" ", 3) >= agreeing(",") else best
+    return " " if decimal and max(agreeing(" ", 3) + 1, agreeing(" ")) > agreeing(",") else best
 
 
 def split(
@@ -199,7 +208,10 @@ def split(
         ).to_numpy()[2:]
     except pd.errors.ParserError as error:
         if found := re.search(r"line (\d+), saw (\d+)", str(error)):
-            cause = f"This row has {found[2]} fields, more than those above. Quote text that holds {separator!r}."
+            cause = (
+                f"This row has {found[2]} fields, more than those above. Quote any text that "
+                f"holds {separator!r}."
+            )
             raise file_error(path, int(found[1]) - 2, cause) from None
         found = re.search(r"row (\d+)", str(error))
         cause = "A quotation mark is opened and never closed." if found else str(error)
@@ -212,7 +224,7 @@ def split(
     if not used.any():
         raise file_error(path, None, "The file has only empty rows.")
     rows, columns = used.any(axis=1), np.flatnonzero(used.any(axis=0))
-    table = pd.DataFrame(cells[rows, : columns[-1] + 1], index[rows], dtype=object)
+    table = pd.DataFrame(cells[rows, columns[0] : columns[-1] + 1], index[rows], dtype=object)
     return table, comments, separator
 
 

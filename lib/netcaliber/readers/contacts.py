@@ -1,0 +1,229 @@
+"""Read a list of timed contacts as a network that changes."""
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..errors import listing
+from .columns import check_filled, name_columns, named_ends, pick, plain
+from .edge_lists import konect_kind, stated_direction
+from .listing import MOST_EDGES, WEIGHTS, check_size, number_nodes
+from .text import FilePath, check_options, file_error, numbers, read_text, report, split
+
+MOST_WINDOWS = 500_000
+_TIMES = ("t", "time", "timestamp", "datetime", "date", "unixts", "contacttime", "step", "day")
+_DIGITS = 6  # of a window; decimal times such as 0.3 are not exact in binary
+
+
+def read_contacts(
+    path: FilePath,
+    *,
+    resolution: float | None = None,
+    unit: float = 1,
+    duration: float | None = None,
+    directed: bool | None = None,
+    columns: Sequence[str | int] | None = None,
+    header: bool | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> list[tuple[float, nx.Graph]]:
+    """Read rows ``t i j`` as a changing network, for `Model`.
+
+    Time 0 is the start of the first contact. Time is cut into windows, and an edge's "weight" is
+    the share of its window that the pair spent in contact. With ``weight="weight"`` in `Model`, a
+    rate thus gives the same exposure at any resolution.
+
+    Parameters
+    ----------
+    path : str or path
+        A local file. Times are numbers, or ISO dates, which count in seconds.
+    resolution : float, optional
+        The length of a window, in the file's time. By default, that of a contact.
+    unit : float
+        The model's unit of time, or its step, in the file's time. For a file in seconds, 3600
+        makes rates per hour. In discrete time, `resolution` must be a multiple of it.
+    duration : float, optional
+        How long a row's contact lasts, in the file's time. By default, the spacing of the times.
+    directed : bool, optional
+        Whether a contact acts from i to j alone. By default it does not, unless a comment says so.
+    columns : three of str or int, optional
+        The columns of t, i and j, by name or counted from 0.
+    header, separator, decimal, encoding : optional
+        As for `read_network`.
+
+    Returns
+    -------
+    list of (time, graph)
+        The first graph holds every node, and the notes in ``graph["notes"]``. Spans without
+        contacts are empty graphs, and so is the last, which starts as the last window ends.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import netcaliber as nc
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "ward.txt")
+    ...     _ = path.write_text("t i j\\n20 1 2\\n40 1 2\\n140 2 3\\n")
+    ...     ward = nc.read_contacts(path, resolution=60, unit=60, duration=20, directed=False)
+    >>> for minute, graph in ward:
+    ...     print(minute, [(i, j, round(w, 2)) for i, j, w in graph.edges(data="weight")])
+    0 [(1, 2, 0.67)]
+    1 []
+    2 [(2, 3, 0.33)]
+    3 []
+    """
+    for name, value in (("resolution", resolution), ("unit", unit), ("duration", duration)):
+        valid = isinstance(value, Real) and 0 < float(value) < math.inf
+        if not valid and (value is not None or name == "unit"):
+            raise ValueError(f"{name} must be a number above 0, in the file's time, not {value!r}.")
+    check_options(decimal, directed=directed, header=header)
+    notes: list[str] = []
+    cells, comments, separator = split(read_text(path, notes, encoding), path, notes, separator)
+    table, above = name_columns(cells, comments, separator, path, notes, header, columns, 3)
+    table = table.loc[:, table.columns != ""]
+    places = (
+        pick(table, columns, 3, path) if columns is not None else _places(table, above, path, notes)
+    )
+    check_filled(table, places, path, "a time and two nodes")
+    stamps, first, second = (table.iloc[:, place] for place in places)
+    if unused := [name for name in table.columns.delete(places) if plain(str(name)) in WEIGHTS]:
+        notes.append(f"The column {unused[0]!r} was not used: every row counts as one contact.")
+    if konect_kind(above) == "bip":
+        first, second = "L" + first, "R" + second
+    labels, source, target = number_nodes([], first, second, notes)
+    check_size(path, None, len(labels), len(source))
+    times = _times(stamps, path, decimal)
+    origin = stamps.iloc[times.argmin()]
+    if duration is None:
+        duration = _spacing(times)
+        notes.append(
+            f"Each contact was taken to last {duration:g}, the spacing of the times; "
+            "duration= sets it."
+        )
+    if directed is None and (directed := stated_direction(above)) is None:
+        notes.append("Contacts were taken to act both ways; directed=True or False says which.")
+    if not directed:
+        source, target = np.minimum(source, target), np.maximum(source, target)
+    resolution = resolution or duration
+    contacts = pd.DataFrame({"source": source, "target": target, "start": times / resolution})
+    shares, merged = _shares(contacts, duration / resolution, path)
+    if merged:
+        notes.append(f"Contacts that overlap another of the same pair ({merged:,}) were merged.")
+    timeline = _timeline(shares, labels, resolution / unit, nx.DiGraph if directed else nx.Graph)
+    timeline[0][1].graph.update(
+        notes="\n".join(notes),
+        merged=merged,
+        origin=origin,
+        resolution=resolution,
+        duration=duration,
+        unit=unit,
+    )
+    report(path, notes)
+    return timeline
+
+
+def _places(table: pd.DataFrame, above: list[str], path: FilePath, notes: list[str]) -> list[int]:
+    """Find the columns of t, i and j."""
+    names = [name if isinstance(name, str) else "" for name in table]
+    when = next((place for place, name in enumerate(names) if plain(name) in _TIMES), None)
+    ends = named_ends(names)
+    if when is not None and ends:
+        return [when, *ends]
+    if konect_kind(above) and len(names) == 4:
+        return [3, 0, 1]
+    if len(names) < 3:
+        return [0, 1, 2]
+    rest = [place for place in range(len(names)) if place not in (ends or [when or 0])]
+    places = [rest[0], *ends] if ends else [when or 0, *rest[:2]]
+    t, i, j = (set(table.iloc[:, place].to_numpy()) for place in places)
+    rising = pd.to_numeric(table.iloc[:, places[0]], errors="coerce").is_monotonic_increasing
+    if (
+        when is None
+        and len(t & i) > 2 * len(i & j)
+        and not (rising and len(t - i - j) >= len(t & i))
+    ):
+        raise file_error(
+            path,
+            table.index[0],
+            "The first two columns share their values, so the rows may be 'i j t' rather than "
+            "'t i j'. Give the places of t, i and j: columns=(2, 0, 1) or columns=(0, 1, 2).",
+        )
+    chosen = listing(names[place] or place for place in places)
+    notes.append(f"The columns {chosen} were taken as t, i and j; columns= names others.")
+    return places
+
+
+def _times(stamps: pd.Series, path: FilePath, decimal: str | None) -> NDArray[np.float64]:
+    """Give the time since the first contact."""
+    if stamps.head(1).str.match(r"\d{4}-\d\d-\d\d|\d+/\d+/|\d+:\d\d").all():
+        dates = pd.to_datetime(stamps, format="ISO8601", utc=True, errors="coerce")
+        times = (dates - dates.min()).dt.total_seconds().to_numpy()
+    else:
+        times = numbers(stamps, path, decimal)
+    if not (valid := np.isfinite(times)).all():
+        cause = (
+            f"{stamps.iloc[valid.argmin()]!r} is not a time. Write a number, or a date as in "
+            "2024-03-01 14:05:00."
+        )
+        raise file_error(path, stamps.index[valid.argmin()], cause)
+    # Differences of large stamps carry their round-off, which is cut off here.
+    return np.round(times - times.min(), 15 - math.ceil(math.log10(np.abs(times).max() or 1)))
+
+
+def _spacing(times: NDArray[np.float64]) -> float:
+    """Give the longest tick on which all whole times fall, or else the smallest gap."""
+    gaps = np.diff(np.unique(times))
+    if not len(gaps):
+        return 1
+    if (gaps % 1).any() or gaps.max() > 2**53:
+        return float(f"{gaps.min():.9g}")
+    return int(np.gcd.reduce(gaps.astype(np.int64)))
+
+
+def _shares(contacts: pd.DataFrame, length: float, path: FilePath) -> tuple[pd.Series, int]:
+    """From times counted in windows, give each pair's share of each, and count the overlaps."""
+    contacts = contacts.sort_values(["source", "target", "start"])
+    start = contacts["start"].to_numpy()
+    following = contacts.groupby(["source", "target"])["start"].shift(-1).to_numpy()
+    end = np.fmin(start + length, following)
+    overlaps = int(((end - start) / length < 1 - 10**-_DIGITS).sum())
+    first = np.floor(np.round(start, _DIGITS))
+    spans = np.maximum(np.ceil(np.round(end, _DIGITS)) - first, 1)
+    if not spans.sum() <= MOST_EDGES:
+        cause = f"The contacts fill more than {MOST_EDGES:,} edges. Give a longer resolution=."
+        raise file_error(path, None, cause)
+    row = np.repeat(np.arange(len(start)), spans.astype(int))
+    window = first[row] + np.arange(len(row)) - (np.cumsum(spans) - spans)[row]
+    if (count := len(np.unique(window))) > MOST_WINDOWS:
+        cause = (
+            f"The contacts fall in {count:,} windows, past the limit of {MOST_WINDOWS:,}. Give a "
+            "longer resolution=."
+        )
+        raise file_error(path, None, cause)
+    share = np.minimum(end[row], window + 1) - np.maximum(start[row], window)
+    pieces = contacts.iloc[row].assign(window=window, share=share)
+    shares = pieces.groupby(["window", "source", "target"])["share"].sum().round(12).clip(upper=1)
+    return shares[shares > 0], overlaps
+
+
+def _timeline(
+    shares: pd.Series, labels: list, length: float, kind: type[nx.Graph]
+) -> list[tuple[float, nx.Graph]]:
+    graphs = {0.0: kind()}
+    graphs[0].add_nodes_from(labels)
+    for (window, source, target), share in shares.items():
+        if window + 1 not in graphs:
+            graphs[window] = graphs[window] if window in graphs else kind()
+            graphs[window + 1] = kind()
+        graphs[window].add_edge(labels[source], labels[target], weight=share)
+    starts = (float(f"{window * length:.14g}") for window in graphs)
+    return [
+        (int(start) if start.is_integer() else start, graph)
+        for start, graph in zip(starts, graphs.values(), strict=True)
+    ]

@@ -1,0 +1,142 @@
+"""Edge lists: plain ones, and those that follow SNAP, KONECT, Gephi or networkx."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..errors import listing
+from .columns import check_filled, named_ends, pick, plain
+from .listing import WEIGHTS, Listing
+from .text import SAMPLE, FilePath, file_error, is_number, numbers
+
+_NETWORKX_ROW = re.compile(r"(?m)^(\S+ \S+) \{(.*)\}[ \t]*$")
+_NETWORKX_WEIGHT = re.compile(r"'weight': (?:np\.\w+\()?([^,)]+)")
+
+
+def without_dictionaries(text: str, notes: list[str]) -> str:
+    """Turn the rows ``1 2 {'weight': 3}`` that networkx writes into ``1 2 3``."""
+    if not _NETWORKX_ROW.search(text[:10_000]):
+        return text
+    if re.search(r"'(?!weight')\w+': ", text):
+        notes.append("Of the attributes in braces, only 'weight' was read.")
+
+    def row(match: re.Match[str]) -> str:
+        weight = _NETWORKX_WEIGHT.search(match[2])
+        return f"{match[1]} {weight[1] if weight else ''}"
+
+    return _NETWORKX_ROW.sub(row, text)
+
+
+def konect_kind(above: list[str]) -> str | None:
+    """Give the word with which KONECT opens a file: "sym", "asym" or "bip"."""
+    found = re.match(r"%\s*(sym|asym|bip)\b", above[0].lower()) if above else None
+    return found[1] if found else None
+
+
+def stated_direction(above: list[str]) -> bool | None:
+    """Tell whether the comments or the title call the network directed."""
+    if kind := konect_kind(above):
+        return kind == "asym"
+    found = re.search(
+        r"\b(un-?|non-?|not )?directed\b(\W*[:=?]\W*(false|no|0)\b)?", "\n".join(above).lower()
+    )
+    if not found:
+        return None
+    # "undirected: false" denies twice.
+    return bool(found[1]) == bool(found[2])
+
+
+def read_edge_list(
+    table: pd.DataFrame,
+    above: list[str],
+    path: FilePath,
+    notes: list[str],
+    columns: Sequence[str | int] | None,
+    decimal: str | None,
+) -> Listing:
+    """Tell a table's columns apart: the two ends, Gephi's Type, and attributes."""
+    headed = isinstance(table.columns[0], str)
+    if headed:
+        table = table.loc[:, table.columns != ""]  # row numbers, as pandas and R write them
+    ends = named_ends(list(table)) if headed else None
+    if columns is not None:
+        ends = pick(table, columns, 2, path)
+    elif ends is None:
+        ends = [0, 1]
+        if headed:
+            _check_unfamiliar(table, path, notes)
+    check_filled(table, ends, path, "a source and a target")
+    source, target = (table.iloc[:, place].to_numpy() for place in ends)
+    others = table.drop(columns=table.columns[ends])
+    if konect_kind(above) == "bip":
+        source, target = "L" + source, "R" + target
+        notes.append("The two sides are numbered apart, so their nodes are L1, ... and R1, ...")
+    if not headed:
+        others = _name_attributes(others, konect_kind(above), notes)
+    arrows = stated_direction(above)
+    attributes = {}
+    for name, column in others.items():
+        if (
+            plain(name) == "type"
+            and (kinds := column.str.lower()).isin(["directed", "undirected"]).any()
+        ):
+            if not (known := kinds.isin(["directed", "undirected", ""])).all():
+                cause = f"{name} must be Directed or Undirected, not {column[~known].iloc[0]!r}."
+                raise file_error(path, column.index[~known][0], cause)
+            # Gephi reads an empty Type as directed; here it follows the rest of the file.
+            arrows = kinds.replace("", kinds[kinds != ""].iloc[0]).eq("directed").to_numpy()
+        elif column.any():
+            attributes[name] = _typed(column, path, decimal)
+    return Listing(source, target, pd.DataFrame(attributes, table.index), arrows)
+
+
+def _check_unfamiliar(table: pd.DataFrame, path: FilePath, notes: list[str]) -> None:
+    """Take the first two columns as the ends, unless their names speak against it."""
+    names = list(table)
+    halves = ("source", "target", "from", "to")
+    if (
+        len(names) < 2
+        or any(plain(name) in (*WEIGHTS, "id", "time", "t", "date", "label") for name in names[:2])
+        or any(plain(name) in halves for name in names[2:])
+    ):
+        raise file_error(
+            path,
+            None,
+            f"Which of the columns {listing(names)} hold the two ends of an edge? Name them, as in "
+            "columns=('from', 'to').",
+        )
+    if len(names) > 2:
+        notes.append(
+            f"The columns {listing(names[:2])} were taken as the ends; columns= names others."
+        )
+
+
+def _name_attributes(others: pd.DataFrame, konect: str | None, notes: list[str]) -> pd.DataFrame:
+    names = [f"column{place + 1}" for place in others]
+    if names:
+        sample = [cell for cell in others.iloc[:SAMPLE, 0] if cell]
+        if 2 * sum(map(is_number, sample)) >= len(sample):
+            names[0] = "weight"
+            if not konect:
+                notes.append(f"Column {others.columns[0] + 1} was taken as 'weight'.")
+    if konect and len(names) > 1:
+        names[1] = "time"
+    return others.set_axis(names, axis=1)
+
+
+def _typed(column: pd.Series, path: FilePath, decimal: str | None) -> pd.Series:
+    """Read a column as numbers if it holds nothing else. Weights must be numbers."""
+    name = str(column.name).lower()
+    sample = [cell for cell in column.iloc[:SAMPLE] if cell]
+    amount = name == "weight" or (name in WEIGHTS and any(map(is_number, sample)))
+    try:
+        if amount or not any(re.match(r"0\d", cell) for cell in sample):
+            values = numbers(column, path, decimal)
+            whole = (np.abs(values) < 2**53).all() and not (values % 1).any()
+            return pd.Series(values.astype(np.int64) if whole else values, column.index)
+    except ValueError:
+        if amount:
+            raise
+    return column.where(column != "", np.nan)

@@ -1,0 +1,189 @@
+"""GML, GraphML and GEXF, through networkx.
+
+Each file is handed over as a directed multigraph, so that networkx neither refuses nor merges a
+repeated edge, and an edge keeps the order of its ends.
+"""
+
+import io
+import re
+import warnings
+from collections.abc import Callable
+from typing import Any
+from xml.etree import ElementTree
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from .listing import Listing
+from .text import FilePath, file_error, line_at
+
+_FAILURES = (
+    nx.NetworkXError,
+    ValueError,
+    KeyError,
+    TypeError,
+    AttributeError,
+    IndexError,
+    RuntimeError,
+)
+_NAMESPACES = {
+    "graphml": "http://graphml.graphdrawing.org/xmlns",
+    "gexf": "http://www.gexf.net/1.2draft",
+}
+_NUMBER_TYPES = {"byte": "long", "short": "long", "biginteger": "long", "bigdecimal": "double"}
+_KNOWN_TYPES = ("integer", "int", "long", "float", "double", "boolean")
+
+
+def read_gml(text: str, path: FilePath, notes: list[str]) -> Listing:
+    """Read GML. Nodes go by their labels, or by their ids unless each has a label of its own."""
+    stated = []
+
+    def mend(match: re.Match[str]) -> str:
+        if match["key"]:
+            stated.extend([match["flag"] == "1"] if match["key"] == "directed" else [])
+            return "\n" * match[0].count("\n")
+        if match["whole"]:  # networkx would read 1e-5 as 1, with an attribute e of -5
+            return f"{match['whole']}."
+        if match["opening"]:
+            return f"{match[0]} directed 1 multigraph 1 "
+        if match["label"]:
+            return f'{match["label"]}"{match["bare"]}"'
+        return "" if match[0][0] in "#_" else match[0]
+
+    mended = re.sub(
+        r'"[^"]*"|#.*|\b(?P<key>directed|multigraph)\s+(?P<flag>[01])\b|(?P<opening>\bgraph\s*\[)'
+        r"|(?P<label>\blabel\s+)(?P<bare>[^\s\"\[\]]+)|(?<![\w.])(?P<whole>\d+)(?=[eE][-+]?\d)|\b_+",
+        mend,
+        text,
+    )
+    graph = _through_networkx(lambda: nx.parse_gml(mended, label=None), text, path)
+    labels = {node: str(label).strip() for node, label in graph.nodes(data="label", default="")}
+    if len(set(labels.values()) - {""}) == len(graph):
+        for _, data in graph.nodes(data=True):
+            del data["label"]
+    else:
+        if any(labels.values()):
+            notes.append("Labels are missing or shared, so nodes go by their ids.")
+        labels = {node: str(node) for node in graph}
+    return _listing(graph, labels, list(graph.edges(data=True)), stated[0] if stated else None)
+
+
+def read_xml(text: str, path: FilePath, notes: list[str]) -> Listing:
+    """Read GraphML or GEXF, of any version. Nodes go by their ids."""
+    if entity := re.search("<!ENTITY", text):
+        cause = "The file defines XML entities, which are not expanded. Export it without them."
+        raise file_error(path, line_at(text, entity.start()), cause)
+    try:
+        # The text is decoded already, and a blank line may stand above the declaration.
+        root = ElementTree.fromstring(re.sub(r"\A(\s*)<\?xml[^>]*>", r"\1", text))
+    except ElementTree.ParseError as error:
+        cause = f"This is not well-formed XML: {str(error).split(':')[0]}."
+        raise file_error(path, error.position[0], cause) from None
+    prefix, kind = re.split(r"(?<=\})(?=[^}]*$)|^(?!\{)", root.tag)
+    if kind not in _NAMESPACES:
+        raise file_error(path, None, f"This XML is <{kind}>, and only GraphML and GEXF are read.")
+    # Without the namespace of its version, drawing hints and all, any GEXF reads like 1.2.
+    for element in root.iter():
+        element.tag = element.tag.removeprefix(prefix).replace("1.2draft/viz", "unread")
+    graphs = root.findall("graph")
+    if len(graphs) != 1:
+        raise file_error(path, None, f"The file must hold one <graph>, not {len(graphs)}.")
+    (top,) = graphs
+    default = top.get("edgedefault") or top.get("defaultedgetype")
+    edges = list(top.iter("edge"))
+    words = [edge.attrib.pop("directed", edge.attrib.pop("type", default)) for edge in edges]
+    arrows = np.array([str(word).lower() in ("directed", "true", "1") for word in words], bool)
+    for element in (*top.iter("node"), *edges):
+        for name in ("id",) if element.tag == "node" else ("source", "target"):
+            if not element.get(name):
+                cause = f"A <{element.tag}> has no {name}, only {element.attrib}."
+                raise file_error(path, None, cause)
+    for number, edge in enumerate(edges):
+        edge.set("id", str(number))
+    if kind == "graphml":
+        _mend_graphml(root, top)
+    else:
+        _mend_gexf(top, notes)
+    root.set("xmlns", _NAMESPACES[kind])
+
+    def parse() -> nx.Graph:
+        document = io.BytesIO(ElementTree.tostring(root))
+        if kind == "gexf":
+            return nx.read_gexf(document)
+        return nx.read_graphml(document, force_multigraph=True)
+
+    graph = _through_networkx(parse, text, path)
+    defaults = graph.graph.get("edge_default", {})
+    listed = graph.edges(data=True, keys=True) if kind == "graphml" else graph.edges(data=True)
+    order = {int(edge[2] if kind == "graphml" else edge[2].pop("id")): edge for edge in listed}
+    rows = [(*edge[:2], defaults | edge[-1]) for _, edge in sorted(order.items())]
+    stated = arrows if any(words) else (None if default is None else default == "directed")
+    return _listing(graph, {node: node for node in graph}, rows, stated)
+
+
+def _mend_graphml(root: ElementTree.Element, top: ElementTree.Element) -> None:
+    top.set("edgedefault", "directed")
+    for key in root.findall("key"):
+        key.set("attr.name", key.get("attr.name") or key.get("id", ""))
+        key.set("attr.type", _known_type(key.get("attr.type")))
+        key.set("for", key.get("for", "all").replace("all", "edge"))
+    # networkx passes over a graph inside a node, unless yEd wrote it.
+    for node in list(top.iter("node")):
+        node.attrib.pop("yfiles.foldertype", None)
+        for inner in node.findall("graph"):
+            top.extend(child for child in inner if child.tag != "data")
+
+
+def _mend_gexf(top: ElementTree.Element, notes: list[str]) -> None:
+    top.set("defaultedgetype", "directed")
+    for attribute in top.iter("attribute"):
+        attribute.set("type", _known_type(attribute.get("type")))
+    changing = top.attrib.pop("mode", None) == "dynamic"
+    for element in list(top.iter()):
+        changing |= element.attrib.pop("mode", None) == "dynamic"
+        for bound in ("start", "end"):
+            element.attrib.pop(bound, None)
+        if element.tag in ("spells", "slices"):
+            element.clear()
+    if changing:
+        notes.append("Times were ignored: every edge is always there, with its last values.")
+
+
+def _known_type(name: str | None) -> str:
+    name = (name or "").lower()
+    return name if name in _KNOWN_TYPES else _NUMBER_TYPES.get(name, "string")
+
+
+def _through_networkx(parse: Callable[[], nx.Graph], text: str, path: FilePath) -> nx.Graph:
+    """Run a parser, and find the line of what it stumbles on."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return parse()
+    except _FAILURES as error:
+        cause, line = str(error)[:200], None
+        if place := re.search(r" at \((\d+), \d+\)$", str(error)):
+            cause, line = str(error)[: place.start()][:200], int(place[1])
+        elif item := re.match(r"(node|edge) #(\d+)", cause):
+            starts = [each.start() for each in re.finditer(rf"\b{item[1]}\s*\[", text)]
+            line = next((line_at(text, start) for start in starts[int(item[2]) :]), None)
+        elif (value := re.search(r"'(.+)'$", cause)) and (
+            seen := re.search(rf"[>\"']\s*{re.escape(value[1])}\s*[<\"']", text)
+        ):
+            line = line_at(text, seen.start())
+        raise file_error(
+            path, line, f"networkx could not read this: {cause.rstrip('.')}."
+        ) from None
+
+
+def _listing(graph: nx.Graph, labels: dict[Any, str], edges: list, arrows: Any) -> Listing:
+    source, target = ([labels[edge[end]] for edge in edges] for end in (0, 1))
+    attributes = pd.DataFrame([edge[2] for edge in edges], np.zeros(len(edges), int))
+    defaults = graph.graph.get("node_default", {})
+    nodes = {
+        labels[node]: {
+            name: value for name, value in (defaults | data).items() if value is not None
+        }
+        for node, data in graph.nodes(data=True)
+    }
+    return Listing(source, target, attributes.rename(columns=str), arrows, nodes)

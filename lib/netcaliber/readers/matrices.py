@@ -1,0 +1,171 @@
+"""Adjacency matrices: tables with or without labels, and Matrix Market."""
+
+import io
+import re
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import io as scipy_io
+from scipy import sparse
+
+from ..errors import listing
+from .columns import named_ends
+from .listing import Listing, check_size
+from .text import SAMPLE, FilePath, file_error, is_number, line_at, numbers, reach
+
+_BLANKS = ("", "NA", "NaN", "nan", "-")
+_MOST_TITLE_ROWS = 10
+
+
+class _Square(NamedTuple):
+    labels: list[str]
+    entries: pd.DataFrame
+    sure: bool  # the same labels stand above and beside, as in no edge list
+
+
+def read_matrix(
+    cells: pd.DataFrame, path: FilePath, notes: list[str], decimal: str | None, asked: bool
+) -> Listing | None:
+    """Read a table as an adjacency matrix. Unless `asked`, give None if it is likelier edges."""
+    square, skip = None, 0
+    while len(cells) - cells.shape[1] <= _MOST_TITLE_ROWS and skip < len(cells):
+        if (square := _find_square(cells.iloc[skip:])) or skip == _MOST_TITLE_ROWS:
+            break
+        if is_number(cells.iat[skip, 0]) or not cells.iat[skip, 0]:
+            break
+        skip += 1
+    named = any(map(named_ends, cells.iloc[: skip + 1].to_numpy().tolist()))
+    if square is None and (asked or (not named and _resembles_matrix(cells))):
+        raise file_error(
+            path,
+            None,
+            "An adjacency matrix is square, with the same labels on its rows and columns, and "
+            f"these {len(cells):,} rows of up to {cells.shape[1]:,} fields do not form one. If "
+            "they are edges, give format='edgelist'.",
+        )
+    if square is None:
+        return None
+    labels, entries, sure = square
+    if not (sure or asked):
+        if (named and len(labels) < 9) or not _likelier_than_edges(entries.to_numpy()):
+            return None
+        notes.append("The table was read as a matrix; format='edgelist' reads it as edges.")
+    if skip:
+        notes.append(f"The text above line {cells.index[skip]} was skipped as a title.")
+    if twice := [label for label, count in Counter(labels).items() if count > 1]:
+        raise file_error(path, None, f"The matrix has two rows called {listing(twice)}.")
+    flat = entries.to_numpy().ravel()
+    column = pd.Series(np.where(flat == "-", "", flat), entries.index.repeat(len(labels)), object)
+    values = numbers(column, path, decimal).reshape(len(labels), -1)
+    empty = np.isnan(values) & ~np.eye(len(values), dtype=bool)
+    if any(half[np.triu_indices(len(half), 1)].all() for half in (empty, empty.T)):
+        values = np.where(empty, values.T, values)
+        notes.append("Half of the matrix is empty, so it was taken to mirror the other half.")
+    elif empty.any():
+        notes.append("Empty cells of the matrix were read as 0.")
+    values[np.isnan(values)] = 0
+    return from_entries(sparse.coo_array(values), labels, notes, entries.index.to_numpy())
+
+
+def _find_square(cells: pd.DataFrame) -> _Square | None:
+    """Find a square of numbers, with labels above and beside it, on one side, or on neither."""
+    width, rows = int(reach(cells).max()), len(cells)
+    head, side = cells.iloc[0].tolist()[:width], cells[0].tolist()
+    top = left = 0
+    sure = False
+    if width == rows > 2 and not (is_number(head[0]) and head[-1]):
+        above = head[1:] if head[-1] else head[:-1]  # R can leave out the corner
+        if sorted(above) == sorted(side[1:]) and len(set(above)) == len(above):
+            order = pd.Index(above).get_indexer(side[1:]) + 1
+            return _Square(side[1:], cells.iloc[1:, order], True)
+        # R also turns the labels "1" and "Ann Lee" into "X1" and "Ann.Lee" above.
+        spelt = [re.sub(r"^[XV](?=\d)|[\W_]", "", name) for name in above + side[1:]]
+        sure = spelt[: rows - 1] == spelt[rows - 1 :]
+    if sure:
+        labels, top, left = side[1:], 1, 1
+    elif width == rows > 2 and not head[0] and side[1:] == list(map(str, range(rows - 1))):
+        labels, top, left = head[1:], 1, 1  # pandas numbers the rows
+    elif width == rows:
+        labels = list(map(str, range(rows)))
+    elif width == rows - 1 and all(head) and len(set(head)) == width:
+        labels, top = head, 1
+    elif width == rows + 1 and all(side) and not is_number(side[0]):
+        labels, left = side, 1
+    else:
+        return None
+    entries = cells.iloc[top:, left:width]
+    numeric = all(is_number(cell) or cell in _BLANKS for cell in entries.iloc[:2].to_numpy().flat)
+    return _Square(labels, entries, sure) if len(labels) > 1 and (sure or numeric) else None
+
+
+def _likelier_than_edges(entries: NDArray) -> bool:
+    """Judge a square of numbers. A few edges with as many columns make one too."""
+    if len(entries) > 4:
+        return True
+    values = pd.to_numeric(np.char.replace(entries.astype(str), ",", ".").ravel(), errors="coerce")
+    values = np.nan_to_num(values).reshape(entries.shape)
+    binary, hollow = np.isin(values, (0, 1)).all(), not values.diagonal().any()
+    fractional = (values[:, :2] % 1).any()
+    return bool(fractional or (binary and hollow if len(values) == 2 else binary or hollow))
+
+
+def _resembles_matrix(cells: pd.DataFrame) -> bool:
+    """Tell whether the second column, which an edge list has for nodes, is mostly entries."""
+    if cells.shape[1] < 4 or len(cells) < 3:
+        return False
+    second, third = (cells[place].iloc[1:SAMPLE] for place in (1, 2))
+    entry = r"[01]?|\d*[.,]\d+([eE].*)?"
+    likely = second.str.fullmatch(entry).mean() > 0.5 and third.str.fullmatch(entry).mean() > 0.5
+    return likely and not (second == "1").all()
+
+
+def from_entries(
+    entries: sparse.coo_array, labels: list[str], notes: list[str], lines: NDArray | None = None
+) -> Listing:
+    """List a matrix's edges. One that is not symmetric is directed, from row to column."""
+    symmetric = not (entries.tocsr() != entries.T.tocsr()).nnz
+    kept = (entries.data != 0) & ((entries.row <= entries.col) | (not symmetric))
+    if not symmetric:
+        notes.append(
+            "The matrix is not symmetric, so each entry is a link from its row to its column."
+        )
+    names, rows = np.array(labels, object), entries.row[kept]
+    index = np.zeros_like(rows) if lines is None else lines[rows]
+    weights = pd.DataFrame({"weight": entries.data[kept].astype(float)}, index)
+    nodes: dict = {label: {} for label in labels}
+    return Listing(names[rows], names[entries.col[kept]], weights, not symmetric, nodes, symmetric)
+
+
+def read_matrix_market(text: str, path: FilePath, notes: list[str]) -> Listing:
+    """Read Matrix Market through SciPy. The nodes are 1 to N, as the file numbers them."""
+    # Network Repository writes the banner with one percent sign.
+    text = re.sub(r"(?i)\A\s*%+ ?MatrixMarket", "%%MatrixMarket", text) + "\n"
+    size = re.search(r"(?m)^[ \t]*(\d{1,18})[ \t]+(\d{1,18})[ \t]*(\d{0,18})[ \t]*$", text)
+    if not size:
+        raise file_error(path, None, "No line gives the numbers of rows, columns and entries.")
+    line, rows, columns = line_at(text, size.start()), int(size[1]), int(size[2])
+    banner = text[: text.index("\n")].lower()
+    if rows != columns:
+        raise file_error(path, line, f"An adjacency matrix is square, not {rows} × {columns}.")
+    if "complex" in banner:
+        raise file_error(path, 1, "The entries are complex, and weights must be real.")
+    check_size(path, line, rows, int(size[3] or rows * rows))
+    # SciPy reads "0,5" as 0 and drops a weight from a pattern, both in silence.
+    body = re.sub(r"(?m)^%.*", "", text[size.end() :]).replace(",", ".")
+    if odd := re.search(r"[^-+.eE\d\s]+", body):
+        cause = f"{odd[0][:40]!r} is not part of a number."
+        raise file_error(path, line + line_at(body, odd.start()) - 1, cause)
+    if re.match(r"\s*\S+[ \t]+\S+[ \t]+\S", body) or "array" in banner:
+        banner = re.sub("pattern|integer", "real", banner)
+    else:
+        banner = re.sub("real|integer", "pattern", banner)
+    head = banner.replace("%%matrixmarket", "%%MatrixMarket") + "\n%" * (line - 2) + f"\n{size[0]}"
+    try:
+        entries = sparse.coo_array(scipy_io.mmread(io.BytesIO((head + body).encode())))
+    except (ValueError, OverflowError) as error:
+        found = re.match(r"(?s)(?:Line (\d+): )?(.*)", str(error))
+        raise file_error(path, found and found[1], found[2] if found else "") from None
+    return from_entries(entries, [str(node + 1) for node in range(rows)], notes)
