@@ -11,11 +11,10 @@ import numpy as np
 
 from ...model import Model
 from ...request import Request, format_bytes
-from . import marginals
+from . import long_run, marginals
 from .evolution import Evolution
 from .generator import Workspace
 from .kernels import Vector
-from .long_run import long_run, long_run_bytes
 
 MOST_STEPS = 10**9
 _MOST_DIGITS = 15  # no machine holds 10^15 configurations, whatever memory_limit says
@@ -28,7 +27,7 @@ def refusal(model: Model, request: Request) -> str | None:
     endless = math.isinf(request.times[-1])
     if digits < _MOST_DIGITS:
         need = _working_bytes(model, request) + request.result_bytes
-        need += long_run_bytes(model) if endless else 0
+        need += long_run.working_bytes(model) if endless else 0
         size = format_bytes(need)
     else:
         need, size = math.inf, f"about 10^{digits + math.log10(8 * _vectors(model)):.0f} bytes"
@@ -54,8 +53,11 @@ def evolve(model: Model, request: Request) -> Iterator[dict[str, Vector]]:
         for time in request.times.tolist():
             if math.isinf(time):
                 evolution.advance(max(evolution.time, model.sites.starts[-1]))
-                distribution = long_run(
-                    evolution.generator, evolution.distribution, evolution.activity
+                distribution = long_run.limit(
+                    evolution.generator.tables,
+                    workspace,
+                    evolution.distribution,
+                    evolution.activity,
                 )
             else:
                 evolution.advance(time)
@@ -63,7 +65,9 @@ def evolve(model: Model, request: Request) -> Iterator[dict[str, Vector]]:
             probability = marginals.node_marginals(distribution, node_count, state_count)
             snapshot = {"probability": probability}
             if "pair" in request.record:
-                snapshot["pair"] = marginals.pair_marginals(distribution, probability, request.nodes)
+                snapshot["pair"] = marginals.pair_marginals(
+                    distribution, probability, request.nodes
+                )
             if "census" in request.record:
                 snapshot["census"] = marginals.census(distribution, node_count, state_count)
             if "successive" in request.record and time < request.times[-1]:
@@ -82,7 +86,9 @@ def _vectors(model: Model) -> int:
 
 def _working_bytes(model: Model, request: Request) -> float:
     node_count, state_count = model.initial.shape
-    arity = max(size for size in (1, 2, 3) if size == 1 or len(model.process.transitions(size).value))
+    arity = max(
+        size for size in (1, 2, 3) if size == 1 or len(model.process.transitions(size).value)
+    )
     order = max(arity * ("successive" in request.record), 2 * ("pair" in request.record))
     tables = 3 * math.comb(node_count + 1, min(arity, node_count // 2 + 1)) * state_count**arity
     joint = 3 * model.initial.size**order

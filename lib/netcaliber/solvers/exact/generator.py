@@ -11,6 +11,7 @@ on the number of threads.
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from .tables import Tables
 
 _ROW = 64  # entries that a row should reach
 _SHORTEST_ROW = 8
+_STAGGER = 8 * 147  # entries; vectors that start alike compete for the same places in the cache
 _SHARE = 2**15  # the fewest configurations that repay a thread
 
 
@@ -31,6 +33,7 @@ class Workspace:
         self.size = size
         self._threads = max(1, min(thread_count(), size // _SHARE))
         self._pool = ThreadPoolExecutor(self._threads)
+        self._offsets = cycle(range(0, 4 * _STAGGER, _STAGGER))
         self.rotated = self.vector()
 
     def __enter__(self) -> "Workspace":
@@ -40,9 +43,10 @@ class Workspace:
         self._pool.shutdown()
 
     def vector(self) -> Vector:
-        """Make a vector of zeros that starts on a cache line."""
-        padded = np.zeros(self.size + 8)
-        return padded[-padded.ctypes.data % 64 // 8 :][: self.size]
+        """Make a vector of zeros that starts on a cache line, out of step with the last few."""
+        offset = next(self._offsets)
+        padded = np.zeros(self.size + offset + 8)
+        return padded[offset + -padded.ctypes.data % 64 // 8 :][: self.size]
 
     def share(self, function: Callable, count: int, *arguments: Any) -> None:
         """Call ``function(*arguments, first, last)`` on parts of a range, one for each thread."""
@@ -64,7 +68,8 @@ class _Layout(NamedTuple):
     state_count: int
     width: int  # configurations of the inner nodes
     below: int  # configurations of the nodes that follow those in the natural order
-    places: Indices
+    places: Indices  # by set, those on the highest digits first
+    unmoved: Indices  # for each place, the number of sets that lie wholly above it
     starts: Indices  # of the changes that lead into each cell
     shift: Indices  # from the configuration after a change to the one before
     value: Vector
@@ -74,9 +79,9 @@ class _Layout(NamedTuple):
 class Generator:
     """The matrix whose entry (y, x) is the value of the change x → y; its columns sum to 0."""
 
-    def __init__(self, tables: Tables, workspace: Workspace) -> None:
+    def __init__(self, tables: Tables, workspace: Workspace, *, transposed: bool = False) -> None:
         self.tables, self.workspace = tables, workspace
-        self._layouts = _plan(tables)
+        self._layouts = _plan(tables, transposed)
 
     def apply(self, source: Vector, out: Vector, base: Vector | None = None) -> Vector:
         """Set ``out = base + G source``. `out` must be neither of the others."""
@@ -107,7 +112,7 @@ class Generator:
         return out
 
 
-def _plan(tables: Tables) -> list[_Layout]:
+def _plan(tables: Tables, transposed: bool) -> list[_Layout]:
     """Give each set of nodes to the first layout in which none of them is inner."""
     node_count, states = tables.node_count, tables.state_count
     inner = 0
@@ -115,9 +120,10 @@ def _plan(tables: Tables) -> list[_Layout]:
         inner += 1
     if states**inner < _SHORTEST_ROW:
         inner = 0
-    order, starts = tables.grouped(tables.after)
+    written, read = (tables.before, tables.after) if transposed else (tables.after, tables.before)
+    order, starts = tables.grouped(written)
     leaving = np.bincount(tables.cells(tables.before), tables.value, len(starts)).astype(float)
-    nodes, back = tables.sets[tables.owner[order]], (tables.before - tables.after)[order]
+    nodes, back = tables.sets[tables.owner[order]], (read - written)[order]
     natural = node_count - 1 - np.arange(node_count + 1)  # each node's place; the phantom's is -1
     waiting = np.ones(len(tables.sets), bool)
     layouts: list[_Layout] = []
@@ -129,7 +135,12 @@ def _plan(tables: Tables) -> list[_Layout]:
         if served.any() or not layouts:
             places = np.column_stack([place[tables.sets] % 64, np.arange(len(served))])[served]
             places[:, 3] *= tables.cell_count
+            lowest = places[:, :3].min(axis=1)
+            places = places[np.argsort(-lowest, kind="stable")]
+            unmoved = (lowest > np.arange(node_count + 1)[:, None]).sum(axis=1)
             shift = (back * states ** (place + inner).clip(0, node_count - 1)[nodes]).sum(axis=1)
             shape = states, states**inner, states**low
-            layouts.append(_Layout(*shape, places, starts, shift, tables.value[order], leaving))
+            layouts.append(
+                _Layout(*shape, places, unmoved, starts, shift, tables.value[order], leaving)
+            )
     return layouts

@@ -26,7 +26,9 @@ def node_marginals(distribution: Vector, node_count: int, state_count: int) -> V
     marginals = np.zeros((node_count, state_count))
     for node in range(node_count):
         # Read off the highest digit of one half, then sum that digit away.
-        half, end = (by_row, node_count - low) if node < node_count - low else (by_column, node_count)
+        half, end = (
+            (by_row, node_count - low) if node < node_count - low else (by_column, node_count)
+        )
         length = state_count ** (end - node - 1)
         for state in range(state_count):
             entries, total = half[state * length : (state + 1) * length], 0.0

@@ -71,7 +71,9 @@ def local_tables(model: Model, epoch: int) -> Tables:
     changes, same = _distinct(changes)
     sets, owner = _distinct(changes[:, :3])
     value = np.bincount(same, np.concatenate(values)).astype(float)
-    return Tables(node_count, state_count, arity, sets, owner, changes[:, 3:6], changes[:, 6:], value)
+    return Tables(
+        node_count, state_count, arity, sets, owner, changes[:, 3:6], changes[:, 6:], value
+    )
 
 
 def relative_activity(model: Model) -> NDArray[np.float64]:
