@@ -6,6 +6,7 @@ into a labelled dataset. The names in ``__all__`` are the public ones; modules a
 
 from . import plot, processes
 from ._version import __version__
+from .equations import predict_successive
 from .model import Model
 from .process import Process
 from .readers import read_contacts, read_network, read_process
@@ -18,6 +19,7 @@ __all__ = [
     "__version__",
     "events",
     "plot",
+    "predict_successive",
     "processes",
     "read_contacts",
     "read_network",

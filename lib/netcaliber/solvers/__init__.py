@@ -20,10 +20,14 @@ from ..errors import listing, unknown
 from ..model import Model
 from ..request import Request, make_request
 from ..results import make_result
-from . import exact
+from . import exact, independent, maxent, mixed, pair
 
 METHODS: dict[str, ModuleType] = {
     "exact": exact,
+    "maxent": maxent,
+    "pair": pair,
+    "independent": independent,
+    "mixed": mixed,
 }
 
 

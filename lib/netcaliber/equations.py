@@ -1,0 +1,144 @@
+"""The paper's single-node equation, which gives one step of each node from the pairs before it.
+
+With P(i, j) the chance that a step draws the link i → j, B the two-node table and A the one-node
+table, the chance that node k is in s and then in s' ≠ s is
+
+    ρ_k(s, s') = P(k, k) A(s' | s) ρ_k(s)
+                 + Σ_i Σ_{r, r'} [P(k, i) B(s', r' | s, r) + P(i, k) B(r', s' | r, s)] ρ_ki(s, r)
+
+and ρ_k(s, s) is what remains of ρ_k(s).
+"""
+
+import json
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from .errors import listing
+from .model import Model
+from .results import DIMENSIONS, storable_labels
+
+
+def predict_successive(model: Model, result: xr.Dataset) -> xr.DataArray:
+    """Predict each node's next step from a result's pairs, by the paper's single-node equation.
+
+    The equation is exact, so on a simulation it differs from the measured ``successive`` by
+    sampling error alone. Self-loops, weights and changing networks are served.
+
+    Parameters
+    ----------
+    model : Model
+        In discrete time, without three-node rules or activity. Its network and states must be
+        the result's; its table may differ, which tests that table against the result.
+    result : xarray.Dataset
+        From `simulate` or `solve` with ``record=["pair"]``, for all nodes.
+
+    Returns
+    -------
+    xarray.DataArray
+        Shaped and labelled like ``result["successive"]``: step, node, state, next_state.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> import netcaliber as nc
+    >>> model = nc.Model(nc.processes.competition(), nx.cycle_graph(4), {0: "occupied"})
+    >>> result = nc.solve(model, 5, method="maxent", record=["pair", "successive"])
+    >>> bool(abs(nc.predict_successive(model, result) - result["successive"]).max() < 1e-12)
+    True
+    """
+    _check_model(model)
+    _check_result(model, result)
+    nodes, states = _positions(model, result, "node"), _positions(model, result, "state")
+    # Both are in the model's order from here on, and the prediction goes back to the result's.
+    singles = result["probability"].transpose(*DIMENSIONS["probability"]).to_numpy()
+    pairs = result["pair"].transpose(*DIMENSIONS["pair"]).to_numpy()
+    others, other_states = (_positions(model, result, name) for name in ("other", "other_state"))
+    count = len(states)
+    alone, as_source, as_target = _changes(model)
+    steps = result["time"].to_numpy()[:-1]
+    predicted = np.zeros((len(steps), len(nodes), count, count))
+    for row, step in enumerate(steps):
+        epoch, single = model.sites.epoch_at(step), singles[row][np.ix_(nodes, states)]
+        loops, weight = model.sites.in_force(epoch, 1)
+        predicted[row, loops[:, 0]] = (weight[:, None] * single[loops[:, 0]])[:, :, None] * alone
+        links, weight = model.sites.in_force(epoch, 2)
+        source, target = links.T
+        joint = pairs[row][nodes[source], :, others[target], :][:, states][:, :, other_states]
+        joint = joint * weight[:, None, None]
+        np.add.at(predicted[row], source, np.einsum("lsr,srn->lsn", joint, as_source))
+        np.add.at(predicted[row], target, np.einsum("lrs,rsn->lsn", joint, as_target))
+        predicted[row, :, range(count), range(count)] = (single - predicted[row].sum(axis=2)).T
+    back = np.ix_(range(len(steps)), *map(np.argsort, (nodes, states, states)))
+    labels = steps, *(result[name].to_numpy() for name in ("node", "state", "state"))
+    coords = dict(zip(DIMENSIONS["successive"], labels, strict=True))
+    return xr.DataArray(predicted[back], coords, DIMENSIONS["successive"], name="successive")
+
+
+def _changes(model: Model) -> tuple[NDArray, NDArray, NDArray]:
+    """Give the chance of each new state: of a node alone, of a link's source, of its target."""
+    count = len(model.process.states)
+    tables = []
+    for size, position in ((1, 0), (2, 0), (2, 1)):
+        cells = model.process.transitions(size)
+        changed = cells.before[:, position] != cells.after[:, position]
+        table = np.zeros((count,) * (size + 1))
+        np.add.at(table, (*cells.before.T, cells.after[:, position]), cells.value * changed)
+        tables.append(table)
+    return tables[0], tables[1], tables[2]
+
+
+def _check_model(model: Model) -> None:
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be a Model, not a {type(model).__name__}.")
+    if model.process.continuous:
+        raise ValueError(
+            "predict_successive gives one step, and a process given by rates has no steps. "
+            "Use events() for the changes in continuous time."
+        )
+    mend = "Use record=['successive'] in simulate() or solve(method='exact')."
+    if len(model.process.transitions(3).value):
+        raise ValueError(
+            f"predict_successive cannot serve three-node rules, which depend on triples. {mend}"
+        )
+    if model.activity is not None:
+        raise ValueError(
+            "predict_successive cannot serve activity=, which makes the choice of a link depend "
+            f"on all nodes. {mend}"
+        )
+
+
+def _check_result(model: Model, result: xr.Dataset) -> None:
+    if not isinstance(result, xr.Dataset):
+        raise TypeError(
+            f"result must be the Dataset from simulate() or solve(), not a {type(result).__name__}."
+        )
+    for name in ("pair", "probability"):
+        if name not in result:
+            raise ValueError(f"The result has no {name!r}. Make it with record=['pair'].")
+        if set(result[name].dims) != set(DIMENSIONS[name]):
+            raise ValueError(
+                f"The result's {name!r} must have the dimensions {listing(DIMENSIONS[name])}, "
+                f"not {listing(result[name].dims)}. Select with lists, which keep a dimension."
+            )
+    made_from = json.loads(result.attrs.get("model", "{}"))
+    if made_from.get("sites_checksum", model.sites.digest) != model.sites.digest:
+        raise ValueError(
+            "The result is of another network than the model's (its links, weights or order of "
+            "nodes differ). Give the model that made it, or one that differs in its table alone."
+        )
+
+
+def _positions(model: Model, result: xr.Dataset, dimension: str) -> NDArray[np.intp]:
+    """Find each of the model's nodes or states along a dimension of the result."""
+    kind, names = ("state", model.process.states) if "state" in dimension else ("node", model.nodes)
+    wanted, held = storable_labels(names).tolist(), result[dimension].to_numpy().tolist()
+    place = {label: number for number, label in enumerate(held)}
+    if len(held) != len(wanted) or place.keys() != set(wanted):
+        mend = "Record all nodes: leave nodes= out." if kind == "node" else "Give its own model."
+        raise ValueError(
+            f"The result holds the {kind}s {listing(held)}, but the equation needs all of the "
+            f"model's {kind}s and no others: {listing(wanted)}. {mend}"
+        )
+    return np.array([place[label] for label in wanted])

@@ -1,0 +1,60 @@
+"""Carry a closure through time, and read off what was asked for.
+
+In discrete time each step adds the change and renormalises. Without the second half, round-off
+in a node's total probability grows geometrically. Continuous time is left to `integration`.
+Only the current state is held, and every step returns to Python, so an interrupt is prompt.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..model import Model
+from ..request import Request
+from ..sites import Sites
+from .closure import Array, Closure
+from .integration import integrate
+
+
+def march(closure: Closure, model: Model, request: Request) -> Iterator[dict[str, Array]]:
+    """Yield the variables at each recorded time. A closure of one node stands for all nodes."""
+    advance = integrate if model.process.continuous else _iterate
+    shape = model.initial.shape
+    shared = len(closure.initial) < shape[0]
+    for time, state in zip(
+        request.times, advance(closure, model.sites, request.times), strict=True
+    ):
+        singles = closure.singles(state)
+        snapshot = {"probability": np.broadcast_to(singles, shape) if shared else singles.copy()}
+        if "pair" in request.record:
+            pairs = closure.distinct_pairs(state, request.nodes * (not shared))
+            own = np.arange(len(pairs))
+            chosen = snapshot["probability"][request.nodes]
+            pairs[own, :, own, :] = chosen[:, :, None] * np.eye(shape[1])
+            snapshot["pair"] = pairs
+        if "successive" in request.record and time < request.times[-1]:
+            successive = _successive(closure, state, model.sites.epoch_at(time))
+            snapshot["successive"] = np.broadcast_to(successive, (*shape, shape[1]))
+        yield snapshot
+
+
+def _iterate(closure: Closure, sites: Sites, times: Array) -> Iterator[Array]:
+    state = closure.start()
+    starts = [*sites.starts.tolist(), np.inf]
+    now = epoch = 0
+    for time in times:
+        for step in range(now, now := int(time)):
+            epoch += step >= starts[epoch + 1]
+            state += closure.change(state, epoch)
+            closure.renormalise(state)
+        yield state
+
+
+def _successive(closure: Closure, state: Array, epoch: int) -> Array:
+    closure.change(state, epoch)
+    singles = closure.singles(state)
+    joint = np.zeros((*singles.shape, singles.shape[1]))
+    joint[:, *closure.effects.moves.T] = closure.flow
+    same = np.arange(singles.shape[1])
+    joint[:, same, same] = np.maximum(singles - joint.sum(axis=2), 0)
+    return joint

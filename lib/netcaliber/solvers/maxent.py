@@ -1,0 +1,193 @@
+"""``"maxent"``: all pairs of nodes, with each triple closed by maximum entropy."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled import kernel
+from ..model import Model
+from ..request import Request
+from ..sites import ABSENT
+from .closure import Array, add_flow, common_refusal, rows_in_force
+from .marching import march
+from .pair_closure import PairClosure, three_node_refusal
+
+MOST_NODES = 300
+MOST_TRIPLE_CELLS = 50_000_000
+SWEEPS = 8
+
+_LANES = 64  # triples that are scaled side by side, so that the inner loops use vector instructions
+_EMPTY = 1e-40  # a smaller probability counts as 0
+_FLOOR = 1e-100  # added to each divisor, so that no factor or product of two overflows
+
+
+def refusal(model: Model, request: Request) -> str | None:
+    """Say why this method cannot serve, if it cannot."""
+    if reason := three_node_refusal(model):
+        return reason
+    nodes, states = model.initial.shape
+    if nodes > MOST_NODES:
+        return f"follows all pairs of nodes, and takes up to {MOST_NODES} nodes, not {nodes:,}"
+    links = min(int(np.diff(model.sites.bounds).max()), nodes * (nodes - 1))
+    if (cells := links * (nodes - 2) * states**3) > MOST_TRIPLE_CELLS:
+        return (
+            f"would fit {cells:,} probabilities of triples at each step (links × nodes × "
+            f"states³), past its limit of {MOST_TRIPLE_CELLS:,}"
+        )
+    unknowns = nodes * states + nodes * (nodes - 1) // 2 * states**2
+    return common_refusal(model, request, unknowns, extra=32 * unknowns)
+
+
+def evolve(model: Model, request: Request) -> Iterator[dict[str, Array]]:
+    """Yield the variables at each recorded time."""
+    return march(AllPairs(model), model, request)
+
+
+class AllPairs(PairClosure):
+    """The equations of all pairs, closed by the triple of greatest entropy."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model, np.column_stack(np.triu_indices(len(model.nodes), 1)))
+        network = model.sites.nodes, model.sites.weight, model.sites.bounds, self.ends
+        self._arrays = network, tuple(self.effects), self.cells, self.flow, SWEEPS
+
+    def change(self, state: Array, epoch: int) -> Array:
+        change = np.zeros(len(state))
+        views = self.singles(state), self.joints(state), self.singles(change), self.joints(change)
+        _change(*views, epoch, *self._arrays)
+        return change
+
+
+@kernel(allocates=False, fastmath={"contract"})
+def _scale(factor: Array, target: Array, left: Array, right: Array, total: Array) -> None:
+    """Set one factor of factor(x, y) left(y, z) right(z, x), so that its sum over z is `target`."""
+    states = len(factor)
+    for x in range(states):
+        for y in range(states):
+            for lane in range(_LANES):
+                total[lane] = _FLOOR
+            for z in range(states):
+                for lane in range(_LANES):
+                    total[lane] += left[y, z, lane] * right[z, x, lane]
+            for lane in range(_LANES):
+                factor[x, y, lane] = target[x, y, lane] / total[lane]
+
+
+@kernel()
+def _add_triples(pairs: Array, links: Array, effects: tuple, sweeps: int, half: Array) -> None:
+    """Add to half[i, j] what the links between i and each third node k do to the pair i, j."""
+    before, position, move, value, bounds, moves = effects
+    nodes, states = len(pairs), pairs.shape[2]
+    # The triple is f(i, j) g(j, k) h(k, i), and its three margins are laid out likewise.
+    shape = (states, states, _LANES)
+    f, g, h = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+    ij, jk, ki = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+    total, weight = np.empty(_LANES), np.zeros((2, _LANES))
+    moved = np.empty((len(moves), states, _LANES))
+    movers, partners = np.nonzero(links + links.T)
+    count = len(movers) * (nodes - 2)
+    owner = np.empty((_LANES, 2), np.int64)
+    for block in range(0, count, _LANES):
+        used = min(_LANES, count - block)
+        for lane in range(used):
+            link, j = divmod(block + lane, nodes - 2)
+            i, k = movers[link], partners[link]
+            j += j >= min(i, k)
+            j += j >= max(i, k)
+            owner[lane, 0], owner[lane, 1] = i, j
+            weight[0, lane], weight[1, lane] = links[i, k], links[k, i]
+            for x in range(states):
+                for y in range(states):
+                    ij[x, y, lane] = pairs[i, j, x, y]
+                    jk[x, y, lane] = pairs[j, k, x, y]
+                    ki[x, y, lane] = pairs[k, i, x, y]
+        # Start from Kirkwood's product. Its divisors for i and j are absorbed by the first scaling.
+        for z in range(states):
+            total[:] = _FLOOR
+            for x in range(states):
+                for lane in range(_LANES):
+                    total[lane] += ki[z, x, lane]
+            for x in range(states):
+                for lane in range(_LANES):
+                    g[x, z, lane] = jk[x, z, lane]
+                    h[z, x, lane] = ki[z, x, lane] / total[lane]
+        for _ in range(sweeps):
+            _scale(f, ij, g, h, total)
+            _scale(g, jk, h, f, total)
+            _scale(h, ki, f, g, total)
+        moved[:] = 0.0
+        for row in range(bounds[1], bounds[2]):
+            end, each, amount = position[row], move[row], value[row]
+            x, z = before[row, end], before[row, 1 - end]
+            for y in range(states):
+                for lane in range(_LANES):
+                    triple = f[x, y, lane] * g[y, z, lane] * h[z, x, lane]
+                    moved[each, y, lane] += amount * weight[end, lane] * triple
+        for lane in range(used):
+            i, j = owner[lane, 0], owner[lane, 1]
+            for each in range(len(moves)):
+                for y in range(states):
+                    half[i, j, moves[each, 0], y] -= moved[each, y, lane]
+                    half[i, j, moves[each, 1], y] += moved[each, y, lane]
+
+
+@kernel()
+def _change(
+    singles: Array,
+    joints: Array,
+    single_change: Array,
+    joint_change: Array,
+    epoch: int,
+    network: tuple,
+    effects: tuple,
+    cells: tuple,
+    flow: Array,
+    sweeps: int,
+) -> None:
+    nodes, weight, site_bounds, ends = network
+    before, position, move, value, bounds, moves = effects
+    cell_before, cell_after, cell_value = cells
+    count, states = singles.shape
+    pairs = np.zeros((count, count, states, states))
+    for pair in range(len(ends)):
+        i, j = ends[pair, 0], ends[pair, 1]
+        for a in range(states):
+            for b in range(states):
+                pairs[i, j, a, b] = pairs[j, i, b, a] = joints[pair, a, b]
+    half = np.zeros(pairs.shape)  # a pair changes by half[i, j] and the transpose of half[j, i]
+    links = np.zeros((count, count))
+    flow[:] = 0.0
+    for first, last in rows_in_force(site_bounds, epoch):
+        for site in range(first, last):
+            i, j = nodes[site, 0], nodes[site, 1]
+            if j == ABSENT:
+                for row in range(bounds[0], bounds[1]):
+                    old, new = moves[move[row], 0], moves[move[row], 1]
+                    hazard = weight[site] * value[row]
+                    flow[i, move[row]] += hazard * singles[i, old]
+                    for other in range(count):
+                        for b in range(states):
+                            half[i, other, old, b] -= hazard * pairs[i, other, old, b]
+                            half[i, other, new, b] += hazard * pairs[i, other, old, b]
+                continue
+            links[i, j] = weight[site]
+            for cell in range(len(cell_value)):
+                a, b = cell_before[cell, 0], cell_before[cell, 1]
+                amount = weight[site] * cell_value[cell] * pairs[i, j, a, b]
+                half[i, j, a, b] -= amount
+                half[i, j, cell_after[cell, 0], cell_after[cell, 1]] += amount
+            for row in range(bounds[1], bounds[2]):
+                chance = pairs[i, j, before[row, 0], before[row, 1]]
+                flow[nodes[site, position[row]], move[row]] += weight[site] * value[row] * chance
+    flat = pairs.ravel()
+    for cell in range(len(flat)):
+        if flat[cell] < _EMPTY:
+            flat[cell] = 0.0
+    _add_triples(pairs, links, effects, sweeps, half)
+    for pair in range(len(ends)):
+        i, j = ends[pair, 0], ends[pair, 1]
+        for a in range(states):
+            for b in range(states):
+                joint_change[pair, a, b] = half[i, j, a, b] + half[j, i, b, a]
+    add_flow(flow, moves, single_change)
