@@ -12,11 +12,12 @@ import numpy as np
 from ...model import Model
 from ...request import Request, format_bytes
 from . import long_run, marginals
-from .evolution import Evolution
+from .evolution import Evolution, needs_spare
 from .generator import Workspace
 from .kernels import Vector
 
 MOST_STEPS = 10**9
+_OVERHEAD = 1e6  # bytes, for tiles, plans and labels
 _MOST_DIGITS = 15  # no machine holds 10^15 configurations, whatever memory_limit says
 
 
@@ -81,7 +82,7 @@ def evolve(model: Model, request: Request) -> Iterator[dict[str, Vector]]:
 
 def _vectors(model: Model) -> int:
     """Count the vectors held at once: now, next, rotated, one for sums; more for Z or rates."""
-    return 4 + 2 * (model.activity is not None or model.process.continuous)
+    return 4 + 3 * needs_spare(model)
 
 
 def _working_bytes(model: Model, request: Request) -> float:
@@ -92,7 +93,7 @@ def _working_bytes(model: Model, request: Request) -> float:
     order = max(arity * ("successive" in request.record), 2 * ("pair" in request.record))
     tables = 3 * math.comb(node_count + 1, min(arity, node_count // 2 + 1)) * state_count**arity
     joint = 3 * model.initial.size**order
-    return 8.0 * (_vectors(model) * state_count**node_count + tables + joint)
+    return 8.0 * (_vectors(model) * state_count**node_count + tables + joint) + _OVERHEAD
 
 
 def _steps(model: Model, request: Request) -> float:

@@ -24,7 +24,7 @@ class Evolution:
         self.model, self.workspace = model, workspace
         self.time = 0.0
         self.distribution, self._next = workspace.vector(), workspace.vector()
-        self._spare = workspace.vector()  # costs no memory unless it is used
+        self._spare = workspace.vector() if needs_spare(model) else np.empty(0)
         rest = np.ones(1)
         for chances in model.initial[:0:-1]:
             rest = np.multiply.outer(chances, rest).ravel()
@@ -76,6 +76,11 @@ class Evolution:
             self._step()
             self.workspace.share(add_multiple, len(mean), self.distribution, weight, mean)
         self.distribution, self._spare = mean, self.distribution
+
+
+def needs_spare(model: Model) -> bool:
+    """Tell whether a step needs one more vector: for p / Z, or for the Poisson mean."""
+    return model.activity is not None or model.process.continuous
 
 
 def poisson_weights(mean: float) -> tuple[int, Vector]:

@@ -22,13 +22,15 @@ def _transpose(
     out: Vector, step: int, source: Vector, stride: int, rows: int, columns: int, add: bool
 ) -> None:
     """Copy or add a rectangle of `source` to `out`, transposed. Rows start so far apart."""
-    for row in range(0, rows - 7, 8):
+    # The inner loop runs along the rows that lie far apart, which the processor then prefetches.
+    if add:
         for column in range(0, columns - 7, 8):
-            at, start = column * step + row, row * stride + column
-            if add:
-                _add_block(out, at, step, source, start, stride)
-            else:
-                _copy_block(out, at, step, source, start, stride)
+            for row in range(0, rows - 7, 8):
+                _add_block(out, column * step + row, step, source, row * stride + column, stride)
+    else:
+        for row in range(0, rows - 7, 8):
+            for column in range(0, columns - 7, 8):
+                _copy_block(out, column * step + row, step, source, row * stride + column, stride)
     for row in range(rows):
         for column in range(columns // 8 * 8 if row < rows // 8 * 8 else 0, columns):
             index, entry = uint64(column * step + row), source[uint64(row * stride + column)]
