@@ -109,6 +109,7 @@ def _looks_like_header(
     ]
     worded = not any(map(is_number, first))
     corner = not first[0] and all(first[1 : needed + 1])  # above pandas' or R's row numbers
+    corner &= worded or first[1:3] == ["0", "1"]
     if not corner and (recurs or not worded):
         return False
     twins = re.fullmatch(r"(.{3,})[1a] \1[2b]", " ".join(map(plain, first[:2])))  # Person A, B

@@ -13,7 +13,16 @@ from ..errors import listing
 from .columns import check_filled, name_columns, named_ends, pick, plain
 from .edge_lists import konect_kind, stated_direction
 from .listing import MOST_EDGES, WEIGHTS, check_size, number_nodes
-from .text import FilePath, check_options, file_error, numbers, read_text, report, split
+from .text import (
+    FilePath,
+    check_options,
+    decimal_marks,
+    file_error,
+    numbers,
+    read_text,
+    report,
+    split,
+)
 
 MOST_WINDOWS = 500_000
 _TIMES = ("t", "time", "timestamp", "datetime", "date", "unixts", "contacttime", "step", "day")
@@ -98,7 +107,7 @@ def read_contacts(
         first, second = "L" + first, "R" + second
     labels, source, target = number_nodes([], first, second, notes)
     check_size(path, None, len(labels), len(source))
-    times = _times(stamps, path, decimal)
+    times = _times(stamps, path, decimal_marks(decimal, separator))
     origin = stamps.iloc[times.argmin()]
     if duration is None:
         duration = _spacing(times)
@@ -161,7 +170,7 @@ def _places(table: pd.DataFrame, above: list[str], path: FilePath, notes: list[s
 
 def _times(stamps: pd.Series, path: FilePath, decimal: str | None) -> NDArray[np.float64]:
     """Give the time since the first contact."""
-    if stamps.head(1).str.match(r"\d{4}-\d\d-\d\d|\d+/\d+/|\d+:\d\d").all():
+    if stamps.head(1).str.match(r".*\d:\d\d|\d+[-/ ]\w+[-/ ]\d|\d+\.\d\d?\.\d").all():
         dates = pd.to_datetime(stamps, format="ISO8601", utc=True, errors="coerce")
         times = (dates - dates.min()).dt.total_seconds().to_numpy()
     else:

@@ -9,10 +9,17 @@ import pandas as pd
 from ..errors import listing
 from .columns import check_filled, named_ends, pick, plain
 from .listing import WEIGHTS, Listing
-from .text import SAMPLE, FilePath, file_error, is_number, numbers
+from .text import SAMPLE, FilePath, file_error, is_number, numbers, reach
 
 _NETWORKX_ROW = re.compile(r"(?m)^(\S+ \S+) \{(.*)\}[ \t]*$")
 _NETWORKX_WEIGHT = re.compile(r"'weight': (?:np\.\w+\()?([^,)]+)")
+_DIRECTION = re.compile(
+    r"\b(un-?|non-?|not (?:a )?)?(?:directed(?! by\b)|digraph)\b(\W*[:=?]\W*(false|no|0)\b)?"
+)
+
+
+class ContactListError(ValueError):
+    """Rows ``t i j`` were given where edges were expected."""
 
 
 def without_dictionaries(text: str, notes: list[str]) -> str:
@@ -39,9 +46,7 @@ def stated_direction(above: list[str]) -> bool | None:
     """Tell whether the comments or the title call the network directed."""
     if kind := konect_kind(above):
         return kind == "asym"
-    found = re.search(
-        r"\b(un-?|non-?|not )?directed\b(\W*[:=?]\W*(false|no|0)\b)?", "\n".join(above).lower()
-    )
+    found = _DIRECTION.search("\n".join(above).lower().replace("_", " "))
     if not found:
         return None
     # "undirected: false" denies twice.
@@ -67,6 +72,9 @@ def read_edge_list(
         ends = [0, 1]
         if headed:
             _check_unfamiliar(table, path, notes)
+        elif not konect_kind(above):
+            table = _without_sizes(table, notes)
+            _check_unnamed(table, path)
     check_filled(table, ends, path, "a source and a target")
     source, target = (table.iloc[:, place].to_numpy() for place in ends)
     others = table.drop(columns=table.columns[ends])
@@ -113,6 +121,48 @@ def _check_unfamiliar(table: pd.DataFrame, path: FilePath, notes: list[str]) -> 
         )
 
 
+def _without_sizes(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Drop a first row "N N M" above M edges, as Matrix Market has. "N M" could be an edge."""
+    first, rest = [cell for cell in table.iloc[0] if cell], table.iloc[1:]
+    if len(rest) < 2 or first[-1:] != [str(len(rest))] or table.shape[1] < 2:
+        return table
+    if first[0] == str(len(pd.unique(rest.iloc[:, :2].to_numpy().ravel()))):
+        if first[1:-1] == first[:1]:
+            notes.append(f"Line {table.index[0]} was skipped as the numbers of nodes and edges.")
+            return rest.loc[:, [rest[place].any() for place in rest]]
+        if len(first) == 2:
+            notes.append(
+                f"Line {table.index[0]} was read as an edge; if it counts nodes and edges, put # "
+                "before it."
+            )
+    return table
+
+
+def _check_unnamed(table: pd.DataFrame, path: FilePath) -> None:
+    """Refuse a table with no header whose first two columns are unlikely to be the ends."""
+    if table.shape[1] < 3:
+        return
+    mend = "If the first two fields are the ends, give columns=(0, 1)."
+    lengths = reach(table)
+    if len(set(lengths[lengths > 1].tolist())) > 2:
+        cause = (
+            f"Rows have from {lengths.min()} to {lengths.max()} fields, as in a list of "
+            f"neighbours. Write one edge to a row, and quote labels that hold blanks. {mend}"
+        )
+        raise file_error(path, table.index[lengths.argmax()], cause)
+    first, second, third = (set(table.iloc[:10_000, place]) for place in range(3))
+    apart = 10 * len(first & second) < len(first)
+    if apart and len(second & third) > max(4, len(second | third) / 2):
+        times = pd.to_numeric(table.iloc[:, 0], errors="coerce")
+        if times.is_monotonic_increasing:
+            cause = f"The rows look like timed contacts, 't i j', which read_contacts reads. {mend}"
+            raise ContactListError(*file_error(path, table.index[0], cause).args)
+    words = not any(map(is_number, third)) and not second & (first | third)
+    if words and (first & third or second <= {"->", "--", "-"}) and "" not in third:
+        cause = f"The ends seem to be the first and third fields: give columns=(0, 2). {mend}"
+        raise file_error(path, table.index[0], cause)
+
+
 def _name_attributes(others: pd.DataFrame, konect: str | None, notes: list[str]) -> pd.DataFrame:
     names = [f"column{place + 1}" for place in others]
     if names:
@@ -121,6 +171,8 @@ def _name_attributes(others: pd.DataFrame, konect: str | None, notes: list[str])
             names[0] = "weight"
             if not konect:
                 notes.append(f"Column {others.columns[0] + 1} was taken as 'weight'.")
+        else:
+            notes.append("Columns other than the ends are kept as " + listing(names) + ".")
     if konect and len(names) > 1:
         names[1] = "time"
     return others.set_axis(names, axis=1)

@@ -32,7 +32,7 @@ def read_matrix(
     """Read a table as an adjacency matrix. Unless `asked`, give None if it is likelier edges."""
     square, skip = None, 0
     while len(cells) - cells.shape[1] <= _MOST_TITLE_ROWS and skip < len(cells):
-        if (square := _find_square(cells.iloc[skip:])) or skip == _MOST_TITLE_ROWS:
+        if (square := _find_square(cells.iloc[skip:], path)) or skip == _MOST_TITLE_ROWS:
             break
         if is_number(cells.iat[skip, 0]) or not cells.iat[skip, 0]:
             break
@@ -70,23 +70,14 @@ def read_matrix(
     return from_entries(sparse.coo_array(values), labels, notes, entries.index.to_numpy())
 
 
-def _find_square(cells: pd.DataFrame) -> _Square | None:
+def _find_square(cells: pd.DataFrame, path: FilePath) -> _Square | None:
     """Find a square of numbers, with labels above and beside it, on one side, or on neither."""
     width, rows = int(reach(cells).max()), len(cells)
     head, side = cells.iloc[0].tolist()[:width], cells[0].tolist()
     top = left = 0
-    sure = False
-    if width == rows > 2 and not (is_number(head[0]) and head[-1]):
-        above = head[1:] if head[-1] else head[:-1]  # R can leave out the corner
-        if sorted(above) == sorted(side[1:]) and len(set(above)) == len(above):
-            order = pd.Index(above).get_indexer(side[1:]) + 1
-            return _Square(side[1:], cells.iloc[1:, order], True)
-        # R also turns the labels "1" and "Ann Lee" into "X1" and "Ann.Lee" above.
-        spelt = [re.sub(r"^[XV](?=\d)|[\W_]", "", name) for name in above + side[1:]]
-        sure = spelt[: rows - 1] == spelt[rows - 1 :]
-    if sure:
-        labels, top, left = side[1:], 1, 1
-    elif width == rows > 2 and not head[0] and side[1:] == list(map(str, range(rows - 1))):
+    if width == rows > 2 and (square := _labelled_square(cells.iloc[:, :width], path)):
+        return square
+    if width == rows > 2 and not head[0] and side[1:] == list(map(str, range(rows - 1))):
         labels, top, left = head[1:], 1, 1  # pandas numbers the rows
     elif width == rows:
         labels = list(map(str, range(rows)))
@@ -98,7 +89,38 @@ def _find_square(cells: pd.DataFrame) -> _Square | None:
         return None
     entries = cells.iloc[top:, left:width]
     numeric = all(is_number(cell) or cell in _BLANKS for cell in entries.iloc[:2].to_numpy().flat)
-    return _Square(labels, entries, sure) if len(labels) > 1 and (sure or numeric) else None
+    return _Square(labels, entries, False) if len(labels) > 1 and numeric else None
+
+
+def _labelled_square(cells: pd.DataFrame, path: FilePath) -> _Square | None:
+    """Match the labels above a square with those beside it, in any order."""
+    head = cells.iloc[0].tolist()
+    if is_number(head[0]) and head[-1]:
+        return None
+    above = head[1:] if head[-1] else head[:-1]  # R can leave out the corner
+    if len(set(above)) < len(above) and all(map(is_number, above)):
+        return None  # entries, under a blank or NA
+    for place in (0, -1):
+        side = cells.iloc[1:, place].tolist()
+        entries = cells.iloc[1:, :-1] if place else cells.iloc[1:, 1:]
+        if sorted(above) == sorted(side) and len(set(above)) == len(above):
+            return _Square(side, entries.iloc[:, pd.Index(above).get_indexer(side)], True)
+        if list(map(_as_spelt_by_r, above)) == list(map(_as_spelt_by_r, side)):
+            return _Square(side, entries, True)
+    side = cells.iloc[1:, 0]
+    strange = side[~side.isin(above)]
+    if 0 < 2 * len(strange) < len(side) and is_number(cells.iat[-1, 1]):
+        cause = (
+            f"The matrix has a row called {strange.iloc[0]!r}, but no such column; the columns "
+            f"without a row are {listing(name for name in above if name not in side.values)}."
+        )
+        raise file_error(path, strange.index[0], cause)
+    return None
+
+
+def _as_spelt_by_r(label: str) -> str:
+    """Drop what R changes in a column's name, as in "X1" and "Ann.Lee", and letter case."""
+    return re.sub(r"^[XV](?=\d)|[\W_]", "", label).casefold()
 
 
 def _likelier_than_edges(entries: NDArray) -> bool:
@@ -147,7 +169,7 @@ def read_matrix_market(text: str, path: FilePath, notes: list[str]) -> Listing:
     if not size:
         raise file_error(path, None, "No line gives the numbers of rows, columns and entries.")
     line, rows, columns = line_at(text, size.start()), int(size[1]), int(size[2])
-    banner = text[: text.index("\n")].lower()
+    banner = " ".join(text[: text.index("\n")].lower().split())
     if rows != columns:
         raise file_error(path, line, f"An adjacency matrix is square, not {rows} × {columns}.")
     if "complex" in banner:

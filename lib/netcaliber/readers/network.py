@@ -12,7 +12,7 @@ from .listing import build_graph
 from .markup import read_gml, read_xml
 from .matrices import read_matrix, read_matrix_market
 from .pajek import read_pajek
-from .text import FilePath, check_options, file_error, read_text, report, split
+from .text import FilePath, check_options, decimal_marks, file_error, read_text, report, split
 
 # For each format that is not a plain table: how its text shows it, and its reader.
 _MARKED = {
@@ -111,6 +111,7 @@ def read_network(
             without_dictionaries(text, notes), path, notes, separator
         )
         del text
+        decimal = decimal_marks(decimal, separator)
         matrix = None
         edges = format or columns is not None or header is not None or konect_kind(comments)
         if format == "matrix" or not edges:

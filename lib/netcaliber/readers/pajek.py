@@ -21,7 +21,8 @@ def read_pajek(text: str, path: FilePath, notes: list[str]) -> Listing:
     """Read the network of a .net or .paj file."""
     names: dict[str, str] = {}
     rows: list[tuple[int, str, str, str, bool]] = []  # line, ends, weight, whether directed
-    section, entry = "", 0
+    entries: dict[int, int] = {}  # how many each *Matrix has, by its line
+    section, opening, first_mode = "", 0, 0
     for line, content in enumerate(text.split("\n"), 1):
         words = content.split()
         if not words or words[0][0] in "%#":
@@ -29,7 +30,7 @@ def read_pajek(text: str, path: FilePath, notes: list[str]) -> Listing:
         if words[0][0] == "*":
             if words[0].lower() == "*network" and names:
                 raise file_error(path, line, "A second network starts here. Keep one to a file.")
-            previous, section, entry = section, words[0].lower(), 0
+            previous, section, opening = section, words[0].lower(), line
             if section == "*vertices" and previous in ("*partition", "*vector", "*permutation"):
                 section = "*vector"
             elif section == "*vertices":
@@ -37,6 +38,7 @@ def read_pajek(text: str, path: FilePath, notes: list[str]) -> Listing:
                     raise file_error(path, line, "Expected one line such as '*Vertices 34'.")
                 check_size(path, line, nodes=int(words[1]))
                 first_mode = int(words[2]) if words[2:] and words[2].isdecimal() else 0
+                first_mode *= first_mode < int(words[1])
                 names = {str(vertex): str(vertex) for vertex in range(1, int(words[1]) + 1)}
             elif section in _SECTIONS and not names:
                 raise file_error(path, line, f"{words[0]} needs a *Vertices line above it.")
@@ -45,11 +47,11 @@ def read_pajek(text: str, path: FilePath, notes: list[str]) -> Listing:
             continue
         if section == "*matrix":
             across = len(names) - first_mode
-            for place, value in enumerate(words, entry):
+            for place, value in enumerate(words, entries.get(opening, 0)):
                 if value != "0":
                     ends = str(place // across + 1), str(place % across + 1 + first_mode)
                     rows.append((line, *ends, value, not first_mode))
-            entry += len(words)
+            entries[opening] = entries.get(opening, 0) + len(words)
         elif section == "*vertices":
             _check_vertex(words[0], names, path, line)
             if label := _WORD.search(content.lstrip()[len(words[0]) :]):
@@ -64,6 +66,10 @@ def read_pajek(text: str, path: FilePath, notes: list[str]) -> Listing:
                 words[2] if words[2:] and not re.fullmatch(r"[a-z]{1,3}\d?|\[.*", words[2]) else ""
             )
             rows.append((line, words[0], words[1], weight, section == "*arcs"))
+    expected = (first_mode or len(names)) * (len(names) - first_mode)
+    for line, count in entries.items():
+        if count != expected:
+            raise file_error(path, line, f"The matrix has {count} entries, and needs {expected}.")
     for line, source, target, _, _ in rows:
         _check_vertex(source, names, path, line)
         _check_vertex(target, names, path, line)
@@ -80,8 +86,8 @@ def read_pajek(text: str, path: FilePath, notes: list[str]) -> Listing:
     weights = table[["weight"] if any(table["weight"]) else []]
     if "weight" in weights:
         weights = weights.assign(weight=numbers(weights["weight"], path))
-    ends = (table[end].map(names).to_numpy(object) for end in ("source", "target"))
-    return Listing(*ends, weights, table["arrow"].to_numpy(np.bool_), nodes)
+    sources, targets = (table[end].map(names).to_numpy(object) for end in ("source", "target"))
+    return Listing(sources, targets, weights, table["arrow"].to_numpy(np.bool_), nodes)
 
 
 def _check_vertex(vertex: str, names: dict[str, str], path: FilePath, line: int) -> None:

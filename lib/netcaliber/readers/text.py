@@ -42,6 +42,7 @@ _STRAY_BYTES = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
 }
 _MISSING = ("", "NA", "N/A", "n/a", "na", "null", "NULL", "None")
+_SPREADSHEET_ERROR = r"N/A\b|[A-Z]{3,5}(?:/0)?[!?][,;\t]"  # such as #REF!, which is no comment
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
 
 
@@ -233,7 +234,7 @@ def _without_comments(text: str, notes: list[str]) -> tuple[str, list[str]]:
         return text, []
     # "#python" is a label in a file that has such labels beyond the first column too.
     hashtags = re.search(r"(?m)^(?![#%]+\s)[^#\n]*#?[^#\n]*[,;\t ]#[^\W\d]", text[:100_000])
-    marker = r"(?:%|#(?!\w))" if hashtags else "[#%]"
+    marker = r"(?:%|#(?!\w))" if hashtags else rf"(?:%|#(?!{_SPREADSHEET_ERROR}))"
     top = re.match(rf"(?:[ \t]*(?:{marker}.*)?(?:\n|\Z))*+", text)
     head = top[0] if top else ""
     body, count = re.subn(rf"\n[ \t]*{marker}.*", "\n", text[len(head) :])
@@ -311,6 +312,11 @@ def read_table(
     return table
 
 
+def decimal_marks(decimal: str | None, separator: str) -> str | None:
+    """Give the marks for `numbers` to try. Among semicolons, 1.400 can be a German 1400."""
+    return decimal or (".," if separator == ";" else None)
+
+
 def numbers(column: pd.Series, path: FilePath, decimal: str | None = None) -> NDArray[np.float64]:
     """Read a column of text, indexed by line, as numbers. An empty cell or NA gives NaN.
 
@@ -321,13 +327,13 @@ def numbers(column: pd.Series, path: FilePath, decimal: str | None = None) -> ND
     marks = decimal or (".," if any("," in cell for cell in cells) else ".")
     readings = [[_number(cell, mark) for cell in cells] for mark in marks]
     valid = [np.array(reading, float) for reading in readings if None not in reading]
-    if len(valid) == 1:
+    if valid and np.array_equal(valid[0], valid[-1], equal_nan=True):
         return valid[0][codes]
     if valid:
-        wrong = next(place for place, cell in enumerate(cells) if "," in cell)
+        wrong = int((np.abs(valid[0] - valid[1]) > 0).argmax())
         cause = (
             f"could be {valid[0][wrong]:g} or {valid[1][wrong]:g}. Say which with decimal='.' or "
-            "decimal=',', or write the numbers without commas."
+            "decimal=',', or write the numbers another way."
         )
     else:
         wrong = min(readings, key=lambda reading: reading.count(None)).index(None)

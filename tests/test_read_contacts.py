@@ -1,0 +1,103 @@
+"""Contact lists as changing networks."""
+
+import math
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import netcaliber as nc
+
+pytestmark = pytest.mark.filterwarnings("ignore:contacts.dat:UserWarning")
+
+WARD = "140\t7\t8\tMED\tADM\n160\t8\t7\tADM\tMED\n160\t8\t9\tADM\tPAT\n260\t7\t9\tMED\tPAT\n"
+FULL = [(0, {(7, 8): 1}), (20, {(7, 8): 1, (8, 9): 1}), (40, {}), (120, {(7, 9): 1}), (140, {})]
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("contacts") / "contacts.dat"
+
+    def read(content, **options):
+        path.write_text(content)
+        return nc.read_contacts(path, **options)
+
+    return read
+
+
+def listed(timeline):
+    return [(t, {(u, v): w for u, v, w in graph.edges(data="weight")}) for t, graph in timeline]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        WARD,
+        "".join(reversed(WARD.splitlines(keepends=True))),
+        WARD + "160\t9\t8\tPAT\tADM\n",
+        "Ward 3\n\nSource;Target;Time (s)\n7;8;140\n8;7;160\n8;9;160\n7;9;260",
+        "# i j t\n7 8 140\n8 7 160\n8 9 160\n7 9 260",
+        "% sym positive\n7 8 1 140\n8 7 1 160\n8 9 1 160\n7 9 1 260",
+        "time,a,b\n2024-03-01 23:59:40,7,8\n2024-03-02 00:00:00,7,8\n"
+        "2024-03-02T01:00:00+01:00,8,9\n2024-03-02 00:01:40,7,9",
+    ],
+)
+def test_full_resolution(read, content):
+    timeline = read(content)
+    assert listed(timeline) == FULL
+    assert list(timeline[0][1]) == [7, 8, 9]
+    assert "to last 20" in timeline[0][1].graph["notes"]
+
+
+def test_windows_units_and_direction(read):
+    minutes = read(WARD, resolution=60, unit=60)
+    assert [time for time, _ in minutes] == [0, 1, 2, 3]
+    assert listed(minutes)[0][1] == pytest.approx({(7, 8): 2 / 3, (8, 9): 1 / 3})
+    assert nc.Model(nc.processes.competition(), minutes, {}).nodes == (7, 8, 9)
+    assert listed(read(WARD, directed=True))[1] == (20, {(8, 7): 1, (8, 9): 1})
+    tenths = read("1700000000.1 a b\n1700000000.2 a b\n1700000000.4 b c", unit=0.1)
+    assert listed(tenths) == [
+        (0, {("a", "b"): 1}),
+        (1, {("a", "b"): 1}),
+        (2, {}),
+        (3, {("b", "c"): 1}),
+        (4, {}),
+    ]
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=30)
+@given(st.lists(st.integers(0, 60), min_size=1), st.integers(1, 9), st.integers(1, 40))
+def test_time_in_contact_is_the_same_at_any_resolution(read, times, duration, resolution):
+    timeline = read("".join(f"{t} a b\n" for t in times), duration=duration, resolution=resolution)
+    covered = {t + second for t in times for second in range(duration)}
+    exposure = sum(graph.size("weight") * resolution for _, graph in timeline)
+    assert exposure == pytest.approx(len(covered))
+    assert not timeline[-1][1].edges
+
+
+@pytest.mark.parametrize("resolution", [None, 50, 600])
+def test_infection_follows_the_time_in_contact(read, resolution):
+    timeline = read("20 a b\n40 a b\n400 a b", resolution=resolution, unit=60)
+    model = nc.Model(nc.processes.sir(0.7, 0), timeline, {"a": "I"}, weight="weight")
+    risk = nc.solve(model, [100], method="exact")["probability"].sel(node="b", state="I").item()
+    assert risk == pytest.approx(1 - math.exp(-0.7))  # one minute in all
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("1 2 100\n2 3 120\n3 1 140", {}, r"columns=\(2, 0, 1\)"),
+        ("20 1 2\n40 1", {}, "line 2: A row needs a time and two nodes"),
+        ("1 2\n2 3", {}, "line 1: A row needs a time and two nodes"),
+        ("t,i,j\n20,1,2\nsoon,1,2", {}, "line 3: 'soon'"),
+        ("t,i,j\n01/02/2024,1,2", {}, "line 2: '01/02/2024' is not a time"),
+        ("t,i,j\n1 Mar 2024,1,2", {}, "line 2: '1 Mar 2024' is not a time"),
+        ("t,i,j\n#REF!,1,2\n20,1,2", {}, "line 2: '#REF!'"),
+        (WARD.removeprefix("140"), {}, "line 1: A row needs a time and two nodes"),
+        (WARD, {"resolution": 0}, "resolution must be a number above 0"),
+        (WARD, {"resolution": 1e-9}, "longer resolution="),
+    ],
+)
+def test_refusals(read, content, options, message):
+    with pytest.raises(ValueError, match=message):
+        read(content, **options)

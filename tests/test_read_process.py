@@ -1,0 +1,62 @@
+"""The TOML form of a process, which later versions must go on reading."""
+
+import pytest
+
+import netcaliber as nc
+
+SIS = """states = ["S", "I"]
+
+[interactions]
+infection = "I S -> I I"
+recovery = ["I -> S"]
+
+[rates]
+infection = 0.5
+recovery = 1
+"""
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encoding="utf-8"):
+        (tmp_path / "process.toml").write_bytes(text.encode(encoding))
+        return nc.read_process(tmp_path / "process.toml")
+
+    return read
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("text", [SIS, "format_version = 1\n" + SIS, SIS.replace("\n", "\r")])
+def test_version_1(read, text, encoding):
+    assert repr(read(text, encoding)) == repr(nc.processes.sis(0.5, 1))
+
+
+def test_mirror_and_numbered_states(read):
+    process = read('states = [0, 1]\nmirror = true\ninteractions.m = "1 0 -> 0 1"\nweights.m = 3')
+    assert process.interactions == {"m": ["1 0 -> 0 1", "0 1 -> 1 0"]}
+    assert process.table().loc["1 0", "0 1"] == 0.75
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("[rates]", "[rate]", "line 7: Unknown key 'rate'. Did you mean 'rates'"),
+        ("states =", "format_version = 2\nnew = 1\nstates =", "line 1: .*not 2. Upgrade"),
+        ("states =", 'mirror = "false"\nstates =', "line 1: mirror must be true or false"),
+        ("recovery = 1", "recovery = 1\nmirror = true", "line 10: mirror stands inside"),
+        ("0.5", "0,5", "line 8: This is not valid TOML"),
+        ("0.5", '"1/2"', "line 8: The value of 'infection' must be a number"),
+        ("0.5", "true", "line 8: The value of 'infection' must be a number"),
+        ("0.5", "-1", "line 8: .*not negative"),
+        ("recovery = 1", "recover = 1", "line 9: Unknown interaction 'recover'"),
+        ("recovery = 1", "", "line 5: rates has no value for 'recovery'"),
+        ('"I -> S"', '"I -> R"', "line 5: Unknown state 'R'"),
+        ('"I S -> I I"', '"I S -> I"', "line 4: Malformed"),
+        ('["S", "I"]', '["S", "S"]', "line 1: .*listed twice"),
+        ('states = ["S", "I"]', "", "states is missing"),
+        ("[rates]", "[weights]\n[rates]", "exactly one"),
+    ],
+)
+def test_an_error_names_the_line(read, old, new, message):
+    with pytest.raises(ValueError, match=f"process.toml.*{message}"):
+        read(SIS.replace(old, new))
