@@ -1,7 +1,7 @@
 """Random realisations of a model.
 
-``plan`` and ``channels`` lay a model out as arrays, ``paths`` and ``lockstep`` are the kernels,
-``tally`` counts, and ``workers`` shares the realisations out.
+``plan`` and ``channels`` lay a model out as arrays, ``realisations`` and ``lockstep`` are the
+kernels, ``tally`` counts, and ``workers`` shares the realisations out.
 """
 
 from .averages import simulate

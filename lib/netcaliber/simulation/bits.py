@@ -1,16 +1,16 @@
-"""Single machine instructions that numba does not spell. LLVM emulates them where it must."""
+"""Close to the machine: instructions that numba does not spell, which LLVM emulates if it must."""
 
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
-from numpy.typing import NDArray
+from numba import extending, types
+from numpy.typing import DTypeLike, NDArray
 
 from ..compiled import kernel
 
 inlined = kernel(allocates=False, forceinline=True)
+intrinsic: Any = extending.intrinsic  # its type hints keep an argument that callers leave out
 
 
 @intrinsic
@@ -49,6 +49,23 @@ def _load_afresh(_: Any, address: Any) -> Any:
     return types.int64(types.uintp), emit
 
 
+@intrinsic
+def _prefetch(_: Any, address: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, option = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, option, option, option])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        builder.call(hint, [builder.inttoptr(arguments[0], pointer), *map(option, (0, 3, 1))])
+
+    return types.void(types.uintp), emit
+
+
+def zeros_apart(shape: int | tuple[int, ...], dtype: DTypeLike = float) -> NDArray:
+    """Make zeros in memory that shares no cache line with what another thread writes."""
+    margin = 128 // np.dtype(dtype).itemsize
+    return np.zeros(np.prod(shape) + 2 * margin, dtype)[margin:-margin].reshape(shape)
+
+
 @inlined
 def high_product(left: np.uint64, right: np.uint64) -> np.uint64:
     """Give the upper 64 bits of a 128-bit product."""
@@ -65,6 +82,12 @@ def count_ones(word: np.uint64) -> int:
 def match_bytes(row: NDArray[np.uint8], start: int, value: int) -> np.uint64:
     """Set one bit for each of the 64 bytes from `start` on that equals the value."""
     return _match_bytes(row.ctypes.data + np.uintp(start), np.uint8(value))
+
+
+@inlined
+def prefetch(array: NDArray, row: np.uint64) -> None:
+    """Start to fetch a row that will soon be read."""
+    _prefetch(array.ctypes.data + row * np.uintp(array.strides[0]))
 
 
 @inlined

@@ -6,10 +6,9 @@ A draw takes a level by its total and a channel in it uniformly, and is thinned 
 which leaves the process exact (composition and rejection: Slepoy, Thompson and Plimpton, J. Chem.
 Phys. 128, 205101, 2008).
 
-A *loose* channel holds all sites of one size that leave a node, and watches only that node. A
-change then costs the same at a hub as at a leaf, but some draws come to nothing (Cota and
-Ferreira, Comput. Phys. Commun. 219, 303, 2017). A *tight* channel is one site and watches all its
-nodes: no draw is wasted on a site that cannot fire, but a change costs the node's degree.
+In continuous time a channel is one site, and watches all its nodes. With activity it holds all
+the sites of one size that leave a node, and watches only that node, so a walker's step costs the
+same at a hub as at a leaf.
 """
 
 from typing import NamedTuple
@@ -19,23 +18,18 @@ from numpy.typing import NDArray
 
 from ..compiled import kernel
 from ..model import Model
-from .bits import inlined
-from .draws import alias_table
-from .plan import Plan, encode
+from .bits import inlined, zeros_apart
+from .draws import ALIAS, alias_table
+from .plan import Plan, depends_on_states, encode
 
 CHANNEL = np.dtype(
     [
         ("weight", np.float64),
         *[(name, np.uint32) for name in ("i", "j", "k")],  # the nodes that it watches
-        ("table", np.uint32),  # where its part of Channels.bound begins
         ("first", np.uint32),  # its sites
         ("count", np.uint32),
     ]
 )
-
-# Loose channels waste at most this many draws for each link of a node that changes. Tight ones
-# visit each link from both ends, so beyond it they are the cheaper.
-_MOST_WASTE = 2.0
 
 
 class Channels(NamedTuple):
@@ -44,10 +38,12 @@ class Channels(NamedTuple):
     channel: NDArray
     bounds: NDArray[np.int64]  # as in Sites, but counting channels
     alias: NDArray  # for drawing a site of a channel
-    bound: NDArray[np.float64]  # per unit of weight, by table + the code of the watched nodes
+    bound: NDArray[np.float64]  # per unit of weight, by the code of the watched nodes
     first_watcher: NDArray[np.uint32]  # by node
     watchers: NDArray[np.uint32]  # the channels that watch each node, in order
-    awake: NDArray[np.uint32]  # the channels that may have a rate at time 0
+    awake: NDArray[np.uint32]  # the channels that have a rate in the reference state
+    busy: float  # the share of blind draws that must change something for those to be cheaper
+    starts_blind: bool
     level_of: NDArray[np.uint16]  # by binary exponent; level 0 means no rate
     ceiling: NDArray[np.float64]  # by level: the greatest bound in it
     first_seat: NDArray[np.int64]  # by level: where its members begin, then their total
@@ -62,51 +58,51 @@ class Levels(NamedTuple):
     cumulative: NDArray[np.float64]  # by level
 
 
-def no_channels() -> Channels:
-    """Give empty arrays of the right types, so that one compiled kernel serves every model."""
-    none, whole, real = np.empty(0, np.uint32), np.zeros(1, np.int64), np.empty(0)
-    alias, levels = alias_table(real, whole), np.empty(0, np.uint16)
-    return Channels(np.empty(0, CHANNEL), whole, alias, real, none, none, none, levels, real, whole)
-
-
 def make_channels(model: Model, plan: Plan) -> Channels:
-    """Group a model's sites into channels, and find the levels that those can reach."""
+    """Group a model's sites into channels, and find the levels that those can reach.
+
+    Where blind draws always serve there are none, but one compiled kernel takes every model.
+    """
     sites, radix, extra_node = model.sites, plan.radix, len(model.nodes)
-    loose_bound = _loose_bounds(model, plan)
-    begins = np.ones(len(sites.weight) + 1, bool)
-    if loose := _prefers_loose(model, loose_bound):
+    begins = np.full(len(sites.weight) + 1, depends_on_states(model))
+    if model.activity is not None:
         begins[1:-1] = (np.diff(sites.nodes[:, 0]) != 0) | (np.diff(sites.size) != 0)
         begins[sites.bounds] = True
     runs = np.flatnonzero(begins)
     first = runs[:-1]
     channel = np.empty(len(first), CHANNEL)
     channel["first"], channel["count"] = first, np.diff(runs)
-    if loose:
+    if model.activity is None:
+        channel["weight"], bound, alias = sites.weight[first], plan.leaving, np.empty(0, ALIAS)
+        channel["i"], channel["j"], channel["k"] = plan.sites[: len(first)].T
+    else:  # a draw is a step, whether or not anything changes
         channel["weight"] = np.add.reduceat(sites.weight, first)
         channel["i"], channel["j"], channel["k"] = plan.sites[first, 0], extra_node, extra_node
-        channel["table"] = (sites.size[first] - 1) * np.int64(radix**3)
-        bound = np.zeros((3, radix**3))
-        bound[:, -radix:] = loose_bound  # the codes of one state beside two extra ones
-    else:
-        channel["weight"], channel["table"] = sites.weight, 0
-        channel["i"], channel["j"], channel["k"] = plan.sites.T
-        bound = plan.leaving[None]
+        bound = np.tile(np.append(model.activity, 0), radix**2)
+        alias = alias_table(sites.weight, runs)
 
     bounds = np.searchsorted(runs, sites.bounds)
     first_watcher, watchers = _list_watchers(channel, extra_node)
     opening = channel[: bounds[1]]
     states = (plan.reference[opening[name]].astype(np.int64) for name in "ijk")
-    rate = bound.ravel()[opening["table"] + encode.py_func(radix, *states).astype(np.int64)]
-    awake = np.flatnonzero((rate > 0) | (len(plan.uncertain) > 0)).astype(np.uint32)
-    alias = alias_table(sites.weight, runs) if loose else no_channels().alias
+    rate = opening["weight"] * bound[encode.py_func(radix, *states)]
+    awake = np.flatnonzero(rate).astype(np.uint32)
+    # Measured: a change by channels costs about three blind draws for each channel that it
+    # refreshes, and nine more.
+    busy = 1 / (9 + 3 * len(watchers) / extra_node) if len(channel) else 0.0
+    starts_blind = plan.pace > 0 and (
+        rate.sum() >= busy * plan.pace or len(awake) >= busy * len(channel)
+    )
     return Channels(
         channel,
         bounds,
         alias,
-        bound.ravel(),
+        bound,
         first_watcher,
         watchers,
         awake,
+        busy,
+        bool(starts_blind),
         *_levels(channel, bound),
     )
 
@@ -116,42 +112,21 @@ def empty_levels(channels: Channels) -> Levels:
     count = len(channels.ceiling)
     return Levels(
         np.zeros(channels.first_seat[-1], np.uint32),
-        np.zeros(count, np.int64),
+        zeros_apart(count, np.int64),
         np.zeros((len(channels.channel), 2), np.uint32),
-        np.zeros(count),
+        zeros_apart(count),
     )
-
-
-def _loose_bounds(model: Model, plan: Plan) -> NDArray[np.float64]:
-    """By size of site and state of its source: the most that any other states could give."""
-    if model.activity is not None:  # a draw is a step, whether or not anything changes
-        return np.tile(np.append(model.activity, 0), (3, 1))
-    rates = plan.leaving.reshape((plan.radix,) * 3)
-    return np.array([rates[-1, -1], rates[-1, :-1].max(axis=0), rates[:-1].max(axis=(0, 1))])
-
-
-def _prefers_loose(model: Model, loose_bound: NDArray[np.float64]) -> bool:
-    """Loose channels pay if one-node rules soon end every state that wastes draws."""
-    shared = model.sites.weight[model.sites.size > 1]
-    if model.activity is not None or not len(shared):
-        return True
-    wasted = loose_bound[1:].sum(axis=0) * shared.mean()
-    return bool((wasted <= _MOST_WASTE * loose_bound[0]).all())
 
 
 def _levels(channel: NDArray, bound: NDArray[np.float64]) -> tuple[NDArray, NDArray, NDArray]:
     ceiling, seats = np.zeros(2048), np.zeros(2048, np.int64)
-    for number, row in enumerate(bound):
-        in_table = channel["table"] == number * len(row)
-        weights, counts = np.unique(channel["weight"][in_table], return_counts=True)
-        for value in np.unique(row[row > 0]):
-            with np.errstate(over="ignore"):
-                rates = weights * value
-            if (rates > 1e280).any():
-                raise ValueError("A rate times a weight is too large to add up. Scale them down.")
-            exponents = _exponent.py_func(rates.view(np.int64))
-            np.maximum.at(ceiling, exponents, rates)
-            np.add.at(seats, exponents, counts)
+    weights, counts = np.unique(channel["weight"], return_counts=True)
+    for value in np.unique(bound[bound > 0]):
+        with np.errstate(over="ignore"):  # a pairing that overflows is one that never occurs
+            rates = np.minimum(weights * value, np.finfo(float).max / 2)
+        exponents = _exponent.py_func(rates.view(np.int64))
+        np.maximum.at(ceiling, exponents, rates)
+        np.add.at(seats, exponents, counts)
     used = np.union1d(0, np.flatnonzero(seats))
     level_of = np.zeros(2048, np.uint16)
     level_of[used] = np.arange(len(used))
@@ -186,7 +161,7 @@ def _exponent(bits: int) -> int:
 def bound_of(plan: Plan, channels: Channels, state: NDArray[np.uint8], channel: np.void) -> float:
     """Give a channel's bound in the present states, per unit of its weight."""
     code = encode(plan.radix, state[channel["i"]], state[channel["j"]], state[channel["k"]])
-    return channels.bound[channel["table"] + code]
+    return channels.bound[code]
 
 
 @inlined

@@ -11,7 +11,10 @@ from numpy.typing import NDArray
 from ..compiled import kernel
 from .bits import high_product, inlined
 
-ALIAS = np.dtype([("keep", np.float64), ("other", np.int64)])
+DRAWS = 3  # counters of a step: for its site, its outcome and, in continuous time, its wait
+
+# A draw takes the first of the two rows, its own, with the chance keep / 2**62.
+ALIAS = np.dtype([("keep", np.uint64), ("rows", np.uint32, 2)])
 
 
 @inlined
@@ -38,12 +41,10 @@ def below(bits: np.uint64, count: int) -> tuple[np.int64, float]:
 @inlined
 def choose(alias: NDArray, first: int, count: int, bits: np.uint64) -> np.uint64:
     """Choose among `count` rows from `first` on, by weight. An empty table means equal weights."""
-    offset, rest = below(bits, count)
-    row = np.uint64(first + offset)
+    row = np.uint64(first) + high_product(bits, np.uint64(count))
     if len(alias):
-        entry = alias[row]
-        other = np.uint64(entry.other)
-        return row if rest < entry.keep else other
+        entry, rest = alias[row], bits * np.uint64(count) >> np.uint64(2)
+        return np.uint64(entry.rows[np.uint64(rest >= entry.keep)])  # a branch would be dearer
     return row
 
 
@@ -77,7 +78,7 @@ def _fill_alias(table: NDArray, share: NDArray, bounds: NDArray, stack: NDArray)
         light, heavy = 0, len(stack)
         for row in range(first, last):
             share[row] = share[row] / total * (last - first)
-            table[row].keep, table[row].other = 1.0, row
+            table[row].keep, table[row].rows[0], table[row].rows[1] = 2**62, row, row
             if share[row] < 1:
                 stack[light] = row
                 light += 1
@@ -86,7 +87,7 @@ def _fill_alias(table: NDArray, share: NDArray, bounds: NDArray, stack: NDArray)
                 stack[heavy] = row
         while light > 0 and heavy < len(stack):
             row, donor = stack[light - 1], stack[heavy]
-            table[row].keep, table[row].other = share[row], donor
+            table[row].keep, table[row].rows[1] = int(share[row] * 2.0**62), donor
             share[donor] -= 1 - share[row]
             if share[donor] < 1:
                 stack[light - 1] = donor

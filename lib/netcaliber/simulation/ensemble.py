@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from numbers import Integral
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +13,16 @@ from numpy.typing import NDArray
 from ..model import Model
 from ..request import Request
 from . import lockstep
-from .channels import empty_levels, make_channels, no_channels
-from .paths import Path, new_path, run_paths
-from .plan import depends_on_states, make_plan
+from .channels import Channels, empty_levels, make_channels
+from .path import Path, new_path
+from .plan import Plan, make_plan
+from .realisations import new_batch, run_realisations
 from .tally import Tally, empty_tally, make_probe
 
 Runner = Callable[[int, int, NDArray[np.int64]], None]  # first, last, and a flag that stops it
+
+# Laying out a large network can take longer than simulating it, so it is done once for a model.
+_LAYOUTS: WeakKeyDictionary[Model, tuple[Plan, Channels]] = WeakKeyDictionary()
 
 
 def check_whole(value: Any, name: str, least: int) -> int:
@@ -39,11 +45,10 @@ class Ensemble:
         self.seed = check_whole(seed, "seed", 0)
         self.in_lockstep = lockstep.suits(model)
         self.shapes = request.shapes
-        self.plan = make_plan(model)
+        if model not in _LAYOUTS:
+            _LAYOUTS[model] = (plan := make_plan(model)), make_channels(model, plan)
+        self.plan, self.channels = _LAYOUTS[model]
         self.probe = make_probe(self.plan, request)
-        self.channels = (
-            make_channels(model, self.plan) if depends_on_states(model) else no_channels()
-        )
         self._key = np.random.SeedSequence(self.seed).generate_state(1, np.uint64)[0]
 
     def runner(self, tally: Tally, path: Path | None = None) -> Runner:
@@ -51,8 +56,9 @@ class Ensemble:
         if self.in_lockstep and path is None:
             block = lockstep.new_block(self.plan, self.probe)
             return partial(lockstep.run_blocks, self.plan, self.probe, tally, block, self._key)
-        work = path or new_path(self.plan), empty_levels(self.channels)
-        return partial(run_paths, self.plan, self.channels, self.probe, tally, *work, self._key)
+        work = path or new_path(self.plan), empty_levels(self.channels), new_batch()
+        fixed = self.plan, self.channels, self.probe
+        return partial(run_realisations, *fixed, tally, *work, self._key)
 
     def count(self, first: int, last: int) -> Tally:
         """Run a range of realisations on the calling thread."""
@@ -66,4 +72,4 @@ class Ensemble:
         units = -(-self.realisations // unit)
         parts = min(parts, units)
         cuts = [min(units * part // parts * unit, self.realisations) for part in range(parts + 1)]
-        return list(zip(cuts, cuts[1:], strict=False))
+        return list(pairwise(cuts))

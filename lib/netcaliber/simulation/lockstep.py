@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..compiled import kernel
 from ..model import Model
 from .bits import count_ones, inlined, is_raised, match_bytes
-from .draws import choose, initial_state, random_bits, uniform
+from .draws import DRAWS, choose, initial_state, random_bits, uniform
 from .plan import Plan, depends_on_states, encode, outcome_of
 from .tally import Probe, Tally
 
@@ -126,7 +126,7 @@ def _advance(plan: Plan, block: Block, epoch: int, step: int, lanes: int, triple
     for draw in range(2):
         bits = block.bits[draw]
         for lane in range(lanes):
-            bits[lane] = random_bits(block.keys[lane], 2 * step + draw)
+            bits[lane] = random_bits(block.keys[lane], DRAWS * step + draw)
     # Two copies of the loop, each compiled for its constant.
     if triples:
         _update(plan, block, first, count, lanes, True)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..model import Model
 from ..request import TooLargeError, format_bytes, make_request
 from .ensemble import Ensemble
-from .paths import LOGGED, new_path
+from .path import LOGGED, new_path
 from .tally import empty_tally
 from .workers import run_on_threads
 
@@ -52,16 +52,16 @@ def events(
        realisation  time node before after interaction source target third
     0            0     1   Bo      S     I        tell    Ada     Bo  None
     """
-    request = make_request(model, times, nodes=[], memory_limit=memory_limit)
-    request = make_request(model, request.times[-1:], nodes=[], memory_limit=memory_limit)
+    end = make_request(model, times, nodes=[]).times[-1]
+    request = make_request(model, [end], nodes=[], memory_limit=memory_limit)
     ensemble = Ensemble(model, request, realisations, seed)
     most = max(int(min(request.memory_limit, 1e15) // _ROW_BYTES), 1)
     rows = min(2**20, most)
     while True:
-        path, full = new_path(ensemble.plan, rows), np.zeros(1, np.int64)
-        run_on_threads(ensemble, [ensemble.runner(empty_tally(request.shapes), path)], full)
-        if not full[0]:
-            return _as_frame(model, ensemble, path.log[: path.length[LOGGED]])
+        path = new_path(ensemble.plan, rows)
+        run_on_threads(ensemble, [ensemble.runner(empty_tally(request.shapes), path)])
+        if path.cursor[LOGGED] <= rows:
+            return _as_frame(model, ensemble, path.log[: path.cursor[LOGGED]])
         expected = rows * ensemble.realisations // (int(path.log["realisation"][-1]) + 1)
         if rows == most or expected > 2 * most:
             raise TooLargeError(

@@ -4,7 +4,7 @@ Every site is padded to three nodes with one extra node, which is always in one 
 states of any site are then the digits of one number, its code, and one table serves all sizes.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..model import Model
 from ..sites import ABSENT
 from .bits import inlined
-from .draws import alias_table
+from .draws import ALIAS, alias_table
 
 
 class Plan(NamedTuple):
@@ -22,12 +22,16 @@ class Plan(NamedTuple):
     starts: NDArray[np.float64]  # of each epoch, then infinity
     bounds: NDArray[np.int64]  # as in Sites
     sites: NDArray[np.uint32]
-    alias: NDArray  # for drawing a site of an epoch whatever the states, where that applies
+    pace: float  # blind draws, which ignore the states, in a unit of time; 0 if they cannot serve
+    alias: NDArray  # for a blind draw of a site
     radix: int  # of a code: the states, and the extra one
     leaving: NDArray[np.float64]  # by code: the chance or rate of any change, times activity
+    cap: NDArray[np.float64]  # by code: what a blind draw takes `leaving` to be at most
     first_outcome: NDArray[np.uint32]  # by code
     cumulative: NDArray[np.float64]  # by outcome: its part of `leaving`, with those before it
     after: NDArray[np.uint8]  # by outcome: the three new states
+    changes: NDArray[np.uint8]  # by outcome: how many nodes change
+    changed: NDArray[np.uint8]  # by outcome: their positions in the site, then the others
     interaction: NDArray[np.int64]  # by outcome
     reference: NDArray[np.uint8]  # each node's likeliest initial state, then the extra node's
     uncertain: NDArray[np.int64]  # the nodes whose initial state is drawn
@@ -78,27 +82,48 @@ def make_plan(model: Model) -> Plan:
     sites = model.sites
     padded = sites.nodes.astype(np.uint32)
     padded[sites.nodes == ABSENT] = node_count
-    drawn = (
-        (np.empty(0), np.zeros(1, int))
-        if depends_on_states(model)
-        else (sites.weight, sites.bounds)
-    )
+    pace, alias, cap = _blind_draws(model, leaving.reshape((radix,) * 3))
+    differs = (before != after)[order]
     return Plan(
         continuous=model.process.continuous,
         starts=np.append(sites.starts, np.inf),
         bounds=sites.bounds.copy(),
         sites=padded,
-        alias=alias_table(*drawn),
+        pace=pace,
+        alias=alias,
         radix=radix,
         leaving=leaving,
+        cap=cap.ravel(),
         first_outcome=np.searchsorted(code[order], np.arange(radix**3)).astype(np.uint32),
         cumulative=cumulative,
         after=after[order].astype(np.uint8),
+        changes=differs.sum(axis=1).astype(np.uint8),
+        changed=np.argsort(~differs, axis=1, kind="stable").astype(np.uint8),
         interaction=interaction[order],
         reference=np.append(model.initial.argmax(axis=1), state_count).astype(np.uint8),
         uncertain=uncertain,
         chances=chances,
     )
+
+
+def _blind_draws(model: Model, leaving: NDArray) -> tuple[float, NDArray, NDArray[np.float64]]:
+    """Give Plan.pace, .alias and .cap. `leaving` has the axes third, second and first state."""
+    sites, cap = model.sites, np.ones_like(leaving)
+    if not depends_on_states(model):
+        return 1.0, alias_table(sites.weight, sites.bounds), cap
+    if model.process.continuous:
+        by_size: list[Any] = [np.s_[-1, -1], np.s_[-1, :-1], np.s_[:-1]]
+        most = np.array([leaving[codes].max() for codes in by_size])
+        for codes, rate in zip(by_size, most, strict=True):
+            cap[codes] = rate
+        with np.errstate(over="ignore"):
+            share = sites.weight * most[sites.size - 1]
+            pace = float(share.sum())
+        if pace > 1e280:
+            raise ValueError("The rates times the weights are too large to add. Scale them down.")
+        if len(sites.starts) == 1 and pace > 0:
+            return pace, alias_table(share, np.array([0, len(share)])), cap
+    return 0.0, np.empty(0, ALIAS), cap
 
 
 def _padded(states: NDArray[np.int64], extra: int) -> NDArray[np.int64]:

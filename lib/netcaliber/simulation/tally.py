@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..request import Request
-from .bits import inlined
+from .bits import inlined, zeros_apart
 from .plan import Plan
 
 
@@ -47,7 +47,7 @@ def empty_tally(shapes: dict[str, tuple[int, ...]]) -> Tally:
     """Make zero counts for variables of these shapes."""
     unused = {"pair": (0,) * 5, "successive": (0,) * 4, "census": (0,) * 3}
     shapes = {**unused, **shapes, "squares": shapes["population"]}
-    return Tally(**{name: np.zeros(shape, np.int64) for name, shape in shapes.items()})
+    return Tally(**{name: zeros_apart(shape, np.int64) for name, shape in shapes.items()})
 
 
 @inlined

@@ -9,9 +9,9 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from tqdm import tqdm
 
+from .bits import zeros_apart
 from .ensemble import Ensemble, Runner
 from .tally import Tally, empty_tally
 
@@ -30,8 +30,9 @@ def _add(total: Tally, part: Tally) -> None:
         counts += more
 
 
-def run_on_threads(ensemble: Ensemble, runners: Sequence[Runner], stop: NDArray[np.int64]) -> None:
+def run_on_threads(ensemble: Ensemble, runners: Sequence[Runner]) -> None:
     """Run all realisations, each runner on a thread, while this thread waits for an interrupt."""
+    stop = zeros_apart(1, np.int64)
     runners[0](0, 0, stop)  # compiles here, where an interrupt reaches it
     ranges: queue.SimpleQueue[tuple[int, int]] = queue.SimpleQueue()
     for each in ensemble.split(_RANGES_PER_THREAD * len(runners)):
@@ -60,7 +61,7 @@ def run_on_threads(ensemble: Ensemble, runners: Sequence[Runner], stop: NDArray[
 def count_here(ensemble: Ensemble, threads: int) -> Tally:
     """Count all realisations on this machine."""
     tallies = [empty_tally(ensemble.shapes) for _ in ensemble.split(threads)]
-    run_on_threads(ensemble, [ensemble.runner(tally) for tally in tallies], np.zeros(1, np.int64))
+    run_on_threads(ensemble, [ensemble.runner(tally) for tally in tallies])
     for tally in tallies[1:]:
         _add(tallies[0], tally)
     return tallies[0]
