@@ -1,0 +1,210 @@
+"""Check a log of changes, and put it in order as arrays of indices."""
+
+import math
+import warnings
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..model import Model
+from ..sites import ABSENT
+from .table import EMPTY, UNKNOWN, Labels, Table
+
+SITE = ("source", "target", "third")
+COLUMNS = ("realisation", "time", "node", "before", "after", "interaction", *SITE)
+
+Indices = NDArray[np.int64]
+
+
+class Log(NamedTuple):
+    """Rows in order of realisation and time. EMPTY stands for what a row does not say."""
+
+    time: NDArray[np.float64]
+    node: Indices
+    before: Indices
+    after: Indices
+    interaction: Indices
+    site: Indices  # three columns; ABSENT where the site is known to have fewer nodes
+    events: Indices  # the first row of each event, then the number of rows
+    runs: Indices  # the first event of each realisation, then the number of events
+    repeats: NDArray[np.float64]  # how many realisations each stands for
+    origin: Indices  # each row's position in the user's table
+
+
+def check_until(until: Any, continuous: bool) -> float:
+    """Return the end of the observation as a float."""
+    if isinstance(until, bool) or not isinstance(until, Real) or not 0 < float(until) < math.inf:
+        raise ValueError(
+            f"until must be the time at which watching stopped, a number above 0, not {until!r}."
+        )
+    if not continuous and (float(until) % 1 or float(until) > 2**53):
+        raise ValueError(f"This process runs in whole steps, up to 2**53, not until={until!r}.")
+    return float(until)
+
+
+def read_log(model: Model, table: Table, until: float, realisations: Any) -> Log:
+    """Check all that can be checked without replaying the log."""
+    table.require("time", "node", "after")
+    time = table.numbers("time")
+    codes, run, names = _read_columns(model, table, time, until)
+    silent = _count_realisations(model, table, names, realisations) - len(names)
+    _check_starts(model, table, time, codes, run, silent)
+
+    in_order = (np.diff(run) > 0) | ((np.diff(run) == 0) & (np.diff(time) >= 0))
+    order = np.arange(len(run)) if in_order.all() else np.lexsort((time, run))
+    time, run = time[order], run[order]
+    node, before, after, interaction = (codes[column][order] for column in COLUMNS[2:6])
+    site = np.column_stack([codes[column][order] for column in SITE])
+    for place in (1, 2):
+        if SITE[place] in table.frame:
+            site[(site[:, 0] >= 0) & (site[:, place] == EMPTY), place] = ABSENT
+
+    first = np.ones(len(run), bool)
+    first[1:] = (np.diff(run) > 0) | (np.diff(time) > 0) | (time[1:] == 0)
+    if model.process.continuous:
+        _part_ties(model, first, np.column_stack([interaction, site]))
+    events = np.flatnonzero(first)
+    # One empty realisation stands for all those in which nothing changed.
+    repeats = np.array([1.0] * len(names) + [float(silent)] * (silent > 0))
+    runs = np.searchsorted(run[events], np.arange(len(repeats) + 1))
+    events = np.append(events, len(run))
+    return Log(time, node, before, after, interaction, site, events, runs, repeats, order)
+
+
+def _read_columns(
+    model: Model, table: Table, time: NDArray[np.float64], until: float
+) -> tuple[dict[str, Indices], Indices, pd.Index]:
+    """Give the labels as indices, each row's realisation, and the realisations' names."""
+    frame = table.frame
+    nodes, states = Labels("node", model.nodes), Labels("state", model.process.states)
+    labels = {"before": states, "after": states, **dict.fromkeys(("node", *SITE), nodes)}
+    labels["interaction"] = Labels("interaction", model.process.values)
+    faults = table.time_faults(time, model.process.continuous)
+    codes = {column: np.full(len(frame), EMPTY) for column in labels}
+    for column in labels.keys() & set(frame.columns):
+        codes[column] = labels[column].codes(frame[column])
+    for column, found in codes.items():
+        wrong = found < 0 if column in ("node", "after") else found == UNKNOWN
+        faults.append(table.label_fault(column, labels[column], wrong))
+    cells = frame["realisation"] if "realisation" in frame else pd.Series(np.zeros(len(frame)))
+    run, names = pd.factorize(cells)
+    unnamed = np.append(Labels("realisation", []).codes(names) == EMPTY, True)[run]
+    faults += [
+        (unnamed, lambda _: "The column 'realisation' is empty. Fill it in every row."),
+        (
+            time > until,
+            lambda row: (
+                f"The time {time[row]:.15g} is after until={until:.15g}. Give the time at which "
+                "watching stopped, or drop the later rows."
+            ),
+        ),
+        (
+            (time == 0) & (codes["before"] >= 0) & (codes["before"] != codes["after"]),
+            lambda _: (
+                "Nothing can change at time 0: a row there only gives a node's initial state, in "
+                "'after'. Count time from the start; the first step has time 1."
+            ),
+        ),
+    ]
+    table.refuse_first(faults)
+    return codes, run.astype(np.int64), names
+
+
+def _count_realisations(model: Model, table: Table, names: pd.Index, given: Any) -> int:
+    """Count the realisations, including those that left no row."""
+    shown = len(names)
+    if given is not None:
+        whole = isinstance(given, Real) and not isinstance(given, bool) and float(given) % 1 == 0
+        if not whole or given < max(shown, 1):
+            raise ValueError(
+                f"realisations must be a whole number, at least 1 and at least the {shown} that "
+                f"the log shows, not {given!r}."
+            )
+        return int(given)
+    if _uncertain(model).any():  # then every realisation has rows
+        return max(shown, 1)
+    # pandas hands attrs on to a part of a log, which may or may not cover every realisation.
+    stated = table.attrs.get("realisations")
+    if stated is not None and shown <= stated and table.attrs.get("shown", shown) == shown:
+        return int(stated)
+    mend = "Say how many were watched with realisations=, counting those in which nothing changed."
+    numbers = pd.to_numeric(pd.Series(names, dtype=object), errors="coerce").to_numpy(float)
+    if shown and (numbers % 1 == 0).all() and np.ptp(numbers) >= shown:
+        cause = (
+            f"The realisations are numbered from {numbers.min():.0f} to {numbers.max():.0f}, but "
+            f"only {shown} have rows. {mend}"
+        )
+        raise table.error(None, cause)
+    if stated is not None:
+        warnings.warn(
+            f"This log was made with {stated} realisations and has been changed since. Only the "
+            f"{max(shown, 1)} that it shows are counted. {mend}",
+            stacklevel=4,
+        )
+    return max(shown, 1)
+
+
+def _uncertain(model: Model) -> NDArray[np.bool_]:
+    return np.count_nonzero(model.initial, axis=1) > 1
+
+
+def _check_starts(
+    model: Model,
+    table: Table,
+    time: NDArray[np.float64],
+    codes: dict[str, Indices],
+    run: Indices,
+    silent: int,
+) -> None:
+    """Demand one possible initial state for each uncertain node in each realisation."""
+    node, after, starting = codes["node"], codes["after"], time == 0
+    twice = np.zeros(len(run), bool)
+    twice[starting] = pd.Index((run * len(model.nodes) + node)[starting]).duplicated()
+    table.refuse_first(
+        [
+            (
+                twice,
+                lambda row: f"Node {model.nodes[node[row]]!r} is given a second initial state.",
+            ),
+            (
+                starting & (model.initial[node, after] == 0),
+                lambda row: (
+                    f"Node {model.nodes[node[row]]!r} cannot start in "
+                    f"{model.process.states[after[row]]!r}: the model's initial state rules it out."
+                ),
+            ),
+        ]
+    )
+    uncertain = _uncertain(model)
+    given = np.bincount(run, starting & uncertain[node])
+    short = given[run] < uncertain.sum()
+    if short.any() or (silent and uncertain.any()):
+        row = int(short.argmax()) if short.any() else None
+        if row is not None:
+            uncertain[node[starting & (run == run[row])]] = False
+        cause = (
+            f"The model leaves the initial state of node {model.nodes[uncertain.argmax()]!r} to "
+            f"chance, and {'a' if row is None else 'this'} realisation does not give it. Add a "
+            "row at time 0 with the state in 'after', or give the model a definite initial state."
+        )
+        raise table.error(row, cause)
+
+
+def _part_ties(model: Model, first: NDArray[np.bool_], causes: Indices) -> None:
+    """Mark as events of their own the rows that only rounding can have given one time."""
+    tables = [model.process.transitions(size) for size in (2, 3)]
+    joint = any(((cells.before != cells.after).sum(axis=1) > 1).any() for cells in tables)
+    tied = np.flatnonzero(~first)
+    if joint:
+        tied = tied[(causes[tied] != causes[tied - 1]).any(axis=1)]
+    if len(tied):
+        first[tied] = True
+        warnings.warn(
+            f"{len(tied):,} of the events share their time with the one before, so the times "
+            "seem rounded. They are taken as exact, in the order listed. For coarse times, such "
+            "as days, use fit_curves.",
+            stacklevel=4,
+        )

@@ -1,0 +1,365 @@
+"""Replay a log, and keep what its likelihood depends on.
+
+Each event, and in discrete time each step without one, has a chance (or a rate) that is a sum over
+the outcomes that could explain it: Σ_j a_j z_j. Here z_j is the table's entry, which is to be
+fitted, and a_j the weight of the sites on which outcome j would have looked the same. The replay
+collects the rows a, and how long the sites of each kind were exposed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled import kernel
+from ..errors import listing
+from ..model import Model
+from ..request import TooLargeError
+from ..sites import ABSENT
+from .layout import Indices, Network, Tables, lay_out
+from .log import Log
+from .table import EMPTY, Table
+
+Vector = NDArray[np.float64]
+
+MOST_TERMS = 100_000_000  # of all rows together, at 12 bytes each
+
+_FINE, _WRONG_STATE, _NO_CHANGE, _TWO_CAUSES, _NO_SITE, _FULL = range(6)
+_OTHER = -4  # a node of a hub's tally, known only by its state
+_RECENT = 2**16
+
+
+class Evidence(NamedTuple):
+    """All that a log says. The rows are sparse, and each is scaled to sum to 1."""
+
+    first: Indices  # where each row begins, then where the last ends
+    outcome: NDArray[np.int32]
+    share: Vector
+    count: Vector  # how often each row occurred
+    exposure: Vector  # by kind: weight × time, or the expected number of draws
+    constant: Vector  # one number: the logarithms of the scales, summed
+
+
+class _Work(NamedTuple):
+    state: Indices
+    total: Indices  # weight by kind
+    tally: Indices  # weight by hub and slot
+    row: Vector  # by outcome: the row being made
+    recent: Indices  # by checksum: a row already kept
+    rows: Indices  # one number: how many are kept
+
+
+def replay(model: Model, table: Table, log: Log, until: float) -> tuple[Tables, Evidence]:
+    """Follow every realisation, or refuse the first row that the model could not have produced."""
+    tables, network = lay_out(model)
+    outcomes, discrete = len(tables.outcome_kind), not model.process.continuous
+    rows = len(log.events)
+    rows += discrete * (rows + len(log.repeats) * len(network.starts))
+    terms = min(rows * outcomes, MOST_TERMS)
+    rows = min(rows, terms)
+    evidence = Evidence(
+        np.zeros(rows + 1, np.int64),
+        np.empty(terms, np.int32),
+        np.empty(terms),
+        np.empty(rows),
+        np.zeros(len(tables.unit)),
+        np.zeros(1),
+    )
+    start = model.initial.argmax(axis=1)
+    work = _Work(
+        start.copy(),
+        np.zeros(len(tables.unit), np.int64),
+        np.zeros((network.hub.max() + 1, len(tables.slots)), np.int64),
+        np.zeros(outcomes),
+        np.full(_RECENT, -1),
+        np.zeros(1, np.int64),
+    )
+    fault, row = _replay(tables, network, log, work, evidence, start, until, discrete)
+    if fault == _FULL:
+        raise TooLargeError(
+            f"The likelihood of this log has more than {MOST_TERMS:,} terms. Fit fewer "
+            "realisations or a shorter time."
+        )
+    if fault:
+        raise table.error(int(log.origin[row]), _explain(model, log, work.state, fault, row))
+    kept = work.rows[0]
+    return tables, evidence._replace(first=evidence.first[: kept + 1], count=evidence.count[:kept])
+
+
+def _explain(model: Model, log: Log, state: Indices, fault: int, row: int) -> str:
+    states, node = model.process.states, log.node[row]
+    when = f"at time {log.time[row]:.15g}"
+    if fault in (_WRONG_STATE, _NO_CHANGE):
+        claim = f"not {states[log.before[row]]!r}" if fault == _WRONG_STATE else "already"
+        return (
+            f"Impossible: {when} node {model.nodes[node]!r} is in the state "
+            f"{states[state[node]]!r}{', ' if fault == _WRONG_STATE else ' '}{claim}. Check the "
+            "model's initial state, and that no row is missing or repeated."
+        )
+    together = "Rows with the same realisation and time are one event, on one site."
+    if fault == _TWO_CAUSES:
+        return (
+            f"Impossible: an earlier row {when} names the same node, or another interaction or "
+            f"site. {together}"
+        )
+    end = log.events[np.searchsorted(log.events, row, "right")]
+    changes = " and ".join(
+        f"node {model.nodes[log.node[each]]!r} from {states[state[log.node[each]]]!r} to "
+        f"{states[log.after[each]]!r}"
+        for each in range(row, min(end, row + 4))
+    )
+    named = log.interaction[row]
+    rule = "no rule" + (f" of {list(model.process.values)[named]!r}" if named >= 0 else "")
+    members = [model.nodes[member] for member in log.site[row] if member >= 0]
+    site = f"a site with {listing(members)} in the places given" if members else "any site"
+    mend = together if end > row + 1 else "Check the network, the rules and the earlier rows."
+    return f"Impossible: {when}, {rule} on {site} can take {changes}. {mend}"
+
+
+@kernel(allocates=False)
+def _size(site: np.void) -> int:
+    return 1 + (site["nodes"][1] != ABSENT) + (site["nodes"][2] != ABSENT)
+
+
+@kernel(allocates=False, inline="always")
+def _column(tables: Tables, state: Indices, site: np.void) -> int:
+    size, column = _size(site), 0
+    for place in range(size):
+        column = column * tables.states + state[site["nodes"][place]]
+    return tables.offset[size] + column
+
+
+@kernel(allocates=False, inline="always")
+def _add(tables: Tables, work: _Work, site: np.void, column: int, weight: int) -> None:
+    work.total[tables.kind[column]] += weight
+    if site["hub"] >= 0:
+        work.tally[site["hub"], tables.slot[column, site["place"]]] += weight
+
+
+@kernel(allocates=False)
+def _switch(tables: Tables, network: Network, work: _Work, epoch: int, sign: int) -> None:
+    """Put the sites of an epoch in force, or out of it. Epoch -1 holds those that always are."""
+    for number in range(network.bounds[epoch] if epoch >= 0 else 0, network.bounds[epoch + 1]):
+        site = network.sites[number]
+        _add(tables, work, site, _column(tables, work.state, site), sign * site["weight"])
+
+
+@kernel(allocates=False)
+def _bisect(values: Indices, low: int, high: int, value: int) -> int:
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if values[middle] < value else (low, middle)
+    return low
+
+
+@kernel(allocates=False)
+def _visits(network: Network, node: int, epoch: int) -> tuple[tuple[int, int], tuple[int, int]]:
+    """Give a node's two ranges of visits: always in force, and in force in this epoch."""
+    low, high = network.first[node], network.first[node + 1]
+    if len(network.starts) == 1:
+        return (low, high), (high, high)
+    always = _bisect(network.visits, low, high, 4 * network.bounds[0])
+    begin = _bisect(network.visits, always, high, 4 * network.bounds[epoch])
+    return (low, always), (
+        begin,
+        _bisect(network.visits, begin, high, 4 * network.bounds[epoch + 1]),
+    )
+
+
+@kernel(allocates=False)
+def _change(tables: Tables, network: Network, work: _Work, epoch: int, node: int, new: int) -> None:
+    old = work.state[node]
+    if old == new:
+        return
+    for low, high in _visits(network, node, epoch):
+        for number in range(low, high):
+            site, place = network.sites[network.visits[number] >> 2], network.visits[number] & 3
+            column = _column(tables, work.state, site)
+            _add(tables, work, site, column, -site["weight"])
+            column += (new - old) * tables.stride[_size(site), place]
+            _add(tables, work, site, column, site["weight"])
+    if network.hub[node] >= 0:
+        for slot in range(len(tables.slots)):
+            weight, base = work.tally[network.hub[node], slot], tables.slots[slot, 2]
+            stride = tables.stride[tables.slots[slot, 0], tables.slots[slot, 1]]
+            work.total[tables.kind[base + old * stride]] -= weight
+            work.total[tables.kind[base + new * stride]] += weight
+    work.state[node] = new
+
+
+@kernel(allocates=False)
+def _keep(work: _Work, evidence: Evidence, count: float, divisor: float) -> int:
+    """Move the row being made to the evidence, merged with an equal one if that is at hand."""
+    scale, rows = work.row.sum(), work.rows[0]
+    if scale == 0:
+        return _NO_SITE
+    begin = end = evidence.first[rows]
+    if begin + len(work.row) > len(evidence.share):
+        return _FULL
+    evidence.constant[0] += count * np.log(scale / divisor)
+    checksum = 0
+    for outcome in range(len(work.row)):
+        if work.row[outcome] > 0:
+            evidence.outcome[end], evidence.share[end] = outcome, work.row[outcome] / scale
+            checksum = (checksum * 31 + outcome + int(evidence.share[end] * 1e15)) % (_RECENT - 15)
+            work.row[outcome] = 0
+            end += 1
+    twin = work.recent[checksum]
+    same = twin >= 0 and evidence.first[twin + 1] - evidence.first[twin] == end - begin
+    for term in range(begin, end):
+        other = evidence.first[twin] + term - begin
+        same = same and evidence.outcome[other] == evidence.outcome[term]
+        same = same and evidence.share[other] == evidence.share[term]
+    if same:
+        evidence.count[twin] += count
+    else:
+        work.recent[checksum], work.rows[0] = rows, rows + 1
+        evidence.count[rows], evidence.first[rows + 1] = count, end
+    return _FINE
+
+
+@kernel(allocates=False)
+def _expose(tables: Tables, work: _Work, evidence: Evidence, span: float, discrete: bool) -> float:
+    """Let time pass. Give what weights are divided by: their sum, if a step draws among them."""
+    divisor = 0.0 if discrete else 1.0
+    for kind in range(len(work.total) * discrete):
+        divisor += work.total[kind] * tables.unit[kind]
+    for kind in range(len(work.total) * (divisor > 0)):
+        evidence.exposure[kind] += span * work.total[kind] * tables.unit[kind] / divisor
+    return divisor
+
+
+@kernel(allocates=False)
+def _consider(
+    tables: Tables,
+    log: Log,
+    work: _Work,
+    event: int,
+    nodes: tuple[int, int, int],
+    column: int,
+    weight: int,
+) -> None:
+    """Add a site's weight to the row being made, if a rule on it would explain the event."""
+    begin, end = log.events[event], log.events[event + 1]
+    size, after, found = 1 + (nodes[1] != ABSENT) + (nodes[2] != ABSENT), column, 0
+    for place in range(3):
+        if log.site[begin, place] != EMPTY and log.site[begin, place] != nodes[place]:
+            return
+        for row in range(begin, end):
+            if log.node[row] == nodes[place]:
+                after += (log.after[row] - work.state[log.node[row]]) * tables.stride[size, place]
+                found += 1
+    key = column * len(tables.kind) + after
+    cell = _bisect(tables.cells, 0, len(tables.cells) - 1, key)
+    outcome = tables.cell_outcome[cell]
+    named = log.interaction[begin] in (EMPTY, tables.outcome_interaction[outcome])
+    if found == end - begin and tables.cells[cell] == key and named:
+        work.row[outcome] += weight * tables.unit[tables.kind[column]]
+
+
+@kernel(allocates=False)
+def _find_causes(
+    tables: Tables, network: Network, log: Log, work: _Work, epoch: int, event: int
+) -> None:
+    """Make the row of an event, from the sites of the least busy node that it names."""
+    begin, end = log.events[event], log.events[event + 1]
+    node, alone = log.node[begin], True
+    for number in range(begin, end + 3):
+        other = log.node[number] if number < end else log.site[begin, number - end]
+        if other >= 0 and other != node:
+            node, alone = other if network.rank[other] < network.rank[node] else node, False
+    for low, high in _visits(network, node, epoch):
+        for number in range(low, high):
+            site = network.sites[network.visits[number] >> 2]
+            members = site["nodes"]
+            nodes = np.int64(members[0]), np.int64(members[1]), np.int64(members[2])
+            column = _column(tables, work.state, site)
+            _consider(tables, log, work, event, nodes, column, site["weight"])
+    # A site that holds a busier node too is not in this one's tally.
+    if alone and network.hub[node] >= 0:
+        for slot in range(len(tables.slots)):
+            size, place = tables.slots[slot, 0], tables.slots[slot, 1]
+            nodes = (
+                node if place == 0 else _OTHER,
+                node if place == 1 else _OTHER if size > 1 else ABSENT,
+                node if place == 2 else _OTHER if size > 2 else ABSENT,
+            )
+            column = tables.slots[slot, 2] + work.state[node] * tables.stride[size, place]
+            _consider(tables, log, work, event, nodes, column, work.tally[network.hub[node], slot])
+
+
+@kernel(allocates=False)
+def _check_rows(log: Log, state: Indices, event: int) -> tuple[int, int]:
+    begin, end = log.events[event], log.events[event + 1]
+    for row in range(begin, min(end, begin + 4)):
+        clash = log.interaction[row] != log.interaction[begin]
+        for place in range(3):
+            clash |= log.site[row, place] != log.site[begin, place]
+        for earlier in range(begin, row):
+            clash |= log.node[earlier] == log.node[row]
+        if clash:
+            return _TWO_CAUSES, row
+        if log.before[row] != EMPTY and log.before[row] != state[log.node[row]]:
+            return _WRONG_STATE, row
+        if log.after[row] == state[log.node[row]]:
+            return _NO_CHANGE, row
+    return _FINE if end - begin <= 3 else _NO_SITE, begin
+
+
+@kernel(allocates=False)
+def _replay(
+    tables: Tables,
+    network: Network,
+    log: Log,
+    work: _Work,
+    evidence: Evidence,
+    start: Indices,
+    until: float,
+    discrete: bool,
+) -> tuple[int, int]:
+    """Give the first fault and its row."""
+    epoch, on, off = np.int64(0), np.int64(1), np.int64(-1)  # typed, so that each compiles once
+    _switch(tables, network, work, off, on)
+    _switch(tables, network, work, epoch, on)
+    for run in range(len(log.repeats)):
+        now, last = 0.0, log.runs[run + 1]
+        for event in range(log.runs[run], last + 1):
+            begin = log.events[event]
+            # The time without change ends at the event, or where the event's own step begins.
+            quiet = until if event == last else max(log.time[begin] - discrete, 0.0)
+            while True:
+                ends = network.starts[epoch + 1] if epoch + 1 < len(network.starts) else np.inf
+                span = (min(quiet, ends) - now) * log.repeats[run]
+                divisor = _expose(tables, work, evidence, span, discrete) if span > 0 else 0.0
+                if discrete and divisor > 0:
+                    for kind in range(len(work.total)):
+                        work.row[kind] = work.total[kind] * tables.unit[kind]
+                    if _keep(work, evidence, span, divisor):
+                        return _FULL, begin
+                now = min(quiet, ends)
+                if ends > quiet:
+                    break
+                _switch(tables, network, work, epoch, off)
+                epoch += 1
+                _switch(tables, network, work, epoch, on)
+            if event == last:
+                break
+            now = log.time[begin]
+            if now > 0:
+                fault, row = _check_rows(log, work.state, event)
+                if not fault:
+                    _find_causes(tables, network, log, work, epoch, event)
+                    divisor = _expose(tables, work, evidence, 1.0, discrete) if discrete else 1.0
+                    fault = _keep(work, evidence, 1.0, divisor)
+                if fault:
+                    return fault, row
+            for row in range(begin, log.events[event + 1]):
+                _change(tables, network, work, epoch, log.node[row], log.after[row])
+        # Undoing the changes costs less than starting afresh, when few nodes of many have changed.
+        for row in range(log.events[log.runs[run]], log.events[last]):
+            _change(tables, network, work, epoch, log.node[row], start[log.node[row]])
+        if epoch:
+            _switch(tables, network, work, epoch, off)
+            epoch -= epoch
+            _switch(tables, network, work, epoch, on)
+    return _FINE, 0
