@@ -123,6 +123,7 @@ class Scene:
     def _name_nodes(self, nodes: list[Hashable]) -> None:
         names = [str(node) for node in nodes]
         inside = max(map(len, names)) <= 2 and self.area >= 100 and self.recorded.all()
+        backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5}
         for name, place in zip(names, self.xy, strict=True):
             self.ax.annotate(
                 name,
@@ -132,6 +133,7 @@ class Scene:
                 ha="center",
                 va="center" if inside else "top",
                 fontsize=7,
+                bbox=None if inside else backing,  # or links would run through the name
                 **AS_TYPED,
             )
 
