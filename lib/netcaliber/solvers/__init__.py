@@ -91,6 +91,6 @@ def solve(
 
 def _alternatives(model: Model, request: Request) -> str:
     if np.isinf(request.times[-1]):
-        return "No other method gives the long run: use simulate() or 'pair' at a late time."
+        return "No other method gives the long run: use simulate() at a late time."
     able = [name for name, module in METHODS.items() if not module.refusal(model, request)]
     return f"Use simulate(){f', or solve() with one of {listing(able)}' if able else ''}."
