@@ -1,0 +1,86 @@
+import networkx as nx
+import numpy as np
+import pytest
+from scipy import stats
+
+import netcaliber as nc
+from brute_force import CASES
+
+WALK = nc.Process(
+    ["empty", "walker"], {"hop": "walker empty -> empty walker"}, probabilities={"hop": 1}
+)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_replaying_the_log_gives_what_simulate_counted(name):
+    model, count = CASES[name].model(), 60
+    times = [0, 1, 2.5, 7] if model.process.continuous else [0, 1, 3, 7]
+    log = nc.events(model, times, realisations=count, seed=5)
+    state = np.tile(model.initial.argmax(axis=1), (len(times), count, 1))
+    for row in log.itertuples():
+        if row.time > 0:
+            assert state[-1, row.realisation, row.node] == model.state_index[row.before]
+        state[np.array(times) >= row.time, row.realisation, row.node] = model.state_index[row.after]
+    counted = nc.simulate(model, times, realisations=count, seed=5)["probability"]
+    np.testing.assert_array_equal(np.eye(3)[state].sum(axis=1) / count, counted)
+
+
+def test_each_event_is_a_rule_of_its_interaction_on_a_link():
+    case = CASES["plain"]
+    model = case.model()
+    log = nc.events(model, 200, realisations=1, seed=2)
+    state = list(case.initial)
+    assert len(log)
+    for _, rows in log.groupby("time"):
+        site = rows["source"].iloc[0], rows["target"].iloc[0]
+        before = " ".join(state[node] for node in site)
+        for row in rows.itertuples():
+            state[row.node] = row.after
+        rule = f"{before} -> {' '.join(state[node] for node in site)}"
+        assert case.network.has_edge(*site)
+        assert rule in model.process.interactions[rows["interaction"].iloc[0]]
+
+
+def test_waiting_times_are_exponential_with_no_time_step():
+    model = nc.Model(nc.processes.sir(0, 2), nx.path_graph(2), {0: "I"})
+    waits = nc.events(model, [100], realisations=20_000, seed=1)["time"]
+    assert stats.kstest(waits, stats.expon(scale=1 / 2).cdf).pvalue > 1e-4
+    assert stats.kstest(waits, stats.expon(scale=1 / 2.2).cdf).pvalue < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("graph", "expected"),
+    [
+        (nx.cycle_graph(7), 7 * 6 / 2),
+        (nx.complete_graph(7), 6 * sum(1 / k for k in range(1, 7))),
+    ],
+)
+def test_mean_cover_time_is_the_classical_one(graph, expected):
+    model = nc.Model(WALK, graph, {0: "walker"}, activity={"walker": 1})
+    log = nc.events(model, 200, realisations=3000, seed=1)
+    arrivals = log[(log["after"] == "walker") & (log["node"] != 0)]
+    first_visits = arrivals.groupby(["realisation", "node"])["time"].min()
+    assert len(first_visits) == 3000 * 6
+    cover = first_visits.groupby("realisation").max()
+    assert abs(cover.mean() - expected) < 4 * cover.sem() < abs(cover.mean() - 1.1 * expected)
+
+
+def test_a_log_longer_than_its_first_buffer_is_whole():
+    model = nc.Model(WALK, nx.grid_2d_graph(3, 3), {(0, 0): "walker"}, activity={"walker": 1})
+    log = nc.events(model, [300_000], realisations=2, seed=1)
+    assert len(log) == 2 * 2 * 300_000
+    assert log["node"].iloc[0] == (0, 0)
+
+
+def test_a_log_too_large_is_refused():
+    model = nc.Model(WALK, nx.cycle_graph(5), {0: "walker"}, activity={"walker": 1})
+    with pytest.raises(MemoryError, match="fewer realisations"):
+        nc.events(model, 1000, realisations=10**9, seed=1)
+
+
+def test_a_log_with_no_changes_has_its_columns():
+    model = nc.Model(nc.processes.sis(), nx.path_graph(2), {})
+    log = nc.events(model, 5, realisations=3, seed=1)
+    assert log.empty
+    assert {"realisation", "time", "node", "before", "after"} <= set(log)
+    assert log.attrs["realisations"] == 3

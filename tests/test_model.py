@@ -1,0 +1,147 @@
+import math
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import sparse
+
+import netcaliber as nc
+from brute_force import CASES
+
+SIS, RING = nc.processes.sis(0.5, 1), nx.cycle_graph(4)
+FLEE = nc.Process(["S", "I"], {"flee": "I S S -> I S I"}, rates={"flee": 1})
+
+
+def runs(model):
+    return nc.simulate(model, 4, realisations=300, seed=1)["probability"].to_numpy()
+
+
+def test_every_form_of_a_network_gives_the_same_model():
+    case = CASES["self-loops"]
+    process, matrix = case.model().process, nx.to_numpy_array(case.network, weight="w")
+    shuffled = pd.DataFrame(matrix).iloc[:, ::-1]
+    for network in (matrix, matrix.tolist(), sparse.csr_array(matrix), shuffled, [(0, matrix)]):
+        np.testing.assert_array_equal(
+            runs(nc.Model(process, network, case.initial)), runs(case.model())
+        )
+
+
+def test_every_form_of_an_initial_state_gives_the_same_model():
+    for initial in (["S", "I", "S", "S"], np.eye(2)[[0, 1, 0, 0]], pd.Series({1: "I"})):
+        np.testing.assert_array_equal(
+            nc.Model(SIS, RING, initial).initial, nc.Model(SIS, RING, {1: "I"}).initial
+        )
+
+
+def test_weights_count_only_when_named_and_unit_weights_equal_none():
+    graph = nx.karate_club_graph()
+    plain = runs(nc.Model(SIS, graph, {0: "I"}))
+    assert (plain != runs(nc.Model(SIS, graph, {0: "I"}, weight="weight"))).any()
+    nx.set_edge_attributes(graph, 1, "weight")
+    np.testing.assert_array_equal(plain, runs(nc.Model(SIS, graph, {0: "I"}, weight="weight")))
+
+
+def test_a_link_of_weight_zero_never_fires():
+    graph = nx.Graph([(0, 1, {"w": 2}), (1, 2, {"w": 0})])
+    infected = runs(nc.Model(SIS, graph, {0: "I"}, weight="w"))[..., 1].max(axis=0)
+    assert infected[1] > 0
+    assert infected[2] == 0
+
+
+def test_parallel_edges_add_up():
+    double = nc.Model(SIS, nx.MultiGraph([(0, 1), (0, 1)]), {0: "I"})
+    np.testing.assert_array_equal(runs(double), runs(nc.Model(SIS, [[0, 2], [2, 0]], {0: "I"})))
+
+
+def test_one_node_rules_without_self_loops_get_a_message():
+    process = nc.Process(SIS.states, SIS.interactions, weights=SIS.values)
+    with pytest.warns(UserWarning, match="'recovery'.*never fire.*self-loops"):
+        nc.Model(process, RING, {0: "I"})
+
+
+@pytest.mark.parametrize(
+    ("process", "network", "initial", "options", "message"),
+    [
+        (SIS, RING, {9: "I"}, {}, "Unknown node 9"),
+        (SIS, RING, {0: "i"}, {}, "Unknown state 'i'.*Did you mean 'I'"),
+        (SIS, RING, ["I", "S"], {}, "length 2.*4 nodes"),
+        (SIS, RING, [[0.5, 0.6]] * 4, {}, "sum to 1"),
+        (SIS, RING, [[1.5, -0.5]] * 4, {}, "negative"),
+        (SIS, RING, [[1, 0, 0]] * 4, {}, r"shape \(4, 2\)"),
+        (SIS, nx.empty_graph(3), {}, {}, "no links"),
+        (SIS, nx.Graph(), {}, {}, "no links"),
+        (SIS, [[0, -1], [1, 0]], {}, {}, "link 0 → 1 is -1"),
+        (SIS, [[0, math.nan], [1, 0]], {}, {}, "is nan"),
+        (SIS, [[0, 1, 1], [1, 0, 1]], {}, {}, "square"),
+        (SIS, RING, {}, {"weight": "w"}, "no number under the attribute 'w'"),
+        (SIS, [(1, RING)], {}, {}, "start at 0"),
+        (SIS, [(0, RING), (2, RING), (1, RING)], {}, {}, "increase"),
+        (SIS, [(0, RING), (1, nx.cycle_graph(5))], {}, {}, "Unknown node 4 in a later network"),
+        (nc.processes.competition(), [(0, RING), (1.5, RING)], {}, {}, "whole steps"),
+        (SIS, RING, {}, {"activity": {"I": 1}}, "activity.*rates"),
+        (nc.processes.competition(), RING, {}, {"activity": {"full": 1}}, "Unknown state 'full'"),
+        (SIS, RING, {}, {"groups": [(0, 1, 2)]}, "three-node rules"),
+        (FLEE, RING, {}, {}, "groups="),
+        (FLEE, RING, {}, {"groups": [(0, 1, 1)]}, "three different nodes"),
+        (FLEE, RING, {}, {"groups": [(0, 1, 7)]}, "Unknown node 7 in groups"),
+    ],
+)
+def test_a_bad_model_is_refused_with_the_cause(process, network, initial, options, message):
+    with pytest.raises(ValueError, match=message):
+        nc.Model(process, network, initial, **options)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"times": [-1, 2]}, "negative"),
+        ({"times": -3}, "negative"),
+        ({"times": [0, math.nan]}, "NaN"),
+        ({"times": [0, 5, 2]}, "sorted.*2 follows 5"),
+        ({"times": []}, "list of numbers"),
+        ({"times": [0, 0.5]}, "whole steps"),
+        ({"times": [0, math.inf]}, "exact"),
+        ({"realisations": 0}, "realisations must be a whole number, 1 or more"),
+        ({"realisations": 2.5}, "realisations"),
+        ({"seed": -1}, "seed"),
+        ({"seed": None}, "seed"),
+        ({"record": ["pairs"]}, "Did you mean 'pair'"),
+        ({"nodes": [4]}, "Unknown node 4"),
+        ({"nodes": [], "record": ["pair"]}, "nodes= must not be empty"),
+    ],
+)
+def test_a_bad_request_is_refused_with_the_cause(arguments, message):
+    model = nc.Model(nc.processes.competition(), RING, {})
+    with pytest.raises(ValueError, match=message):
+        nc.simulate(model, **{"times": 3, "realisations": 1, "seed": 1, **arguments})
+
+
+def test_a_result_too_large_is_refused_with_what_to_record():
+    model = nc.Model(SIS, nx.cycle_graph(20_000), {0: "I"})
+    with pytest.raises(MemoryError, match=r"TB.*Leave 'pair' out"):
+        nc.simulate(model, 100, realisations=10**9, seed=1, record=["pair"])
+    with pytest.raises(MemoryError, match=r"populations alone \(nodes=\[\]\)"):
+        nc.simulate(model, 10**5, realisations=10**9, seed=1)
+
+
+@pytest.mark.parametrize(
+    ("labels", "stored"),
+    [
+        ([3, 1, 2], [3, 1, 2]),
+        (["007", "NA", "Zoë"], ["007", "NA", "Zoë"]),
+        ([(0, 0), (0, 1), (1, 1)], ["(0, 0)", "(0, 1)", "(1, 1)"]),
+        ([1, "1", "b"], ["1", "'1'", "'b'"]),
+    ],
+)
+def test_a_result_keeps_its_labels_through_netcdf(labels, stored, tmp_path):
+    model = nc.Model(nc.processes.competition(), nx.path_graph(labels), {labels[0]: "occupied"})
+    everything = ["pair", "successive", "census"]
+    result = nc.simulate(model, 3, realisations=50, seed=2**100, record=everything)
+    result.to_netcdf(tmp_path / "result.nc")
+    loaded = xr.load_dataset(tmp_path / "result.nc")
+    xr.testing.assert_identical(loaded, result)
+    assert loaded["node"].values.tolist() == stored
+    assert int(loaded.attrs["seed"]) == 2**100
+    assert {"model", "method", "version", "format_version"} <= set(loaded.attrs)

@@ -1,0 +1,193 @@
+"""The simulator against the brute-force matrix, closed forms and EoN."""
+
+import dataclasses
+import random
+
+import EoN
+import networkx as nx
+import numba
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import netcaliber as nc
+from brute_force import CASES, Case, digraph, random_case
+from netcaliber.simulation import lockstep
+
+TIMES = [0, 1, 2, 3, 5, 6, 9]
+FALSE_ALARM = 1e-4  # the chance that one statistical test rejects a right simulator
+SIGMAS = stats.norm.isf(FALSE_ALARM / 2)
+
+
+def measurements(case):
+    return ["pair", "census"] + ["successive"] * (case.kind != "rates")
+
+
+def agrees(result, expected):
+    """Test every count against its binomial law, sharing the false alarms among them."""
+    count = result.attrs["realisations"]
+    names = [name for name in expected if name != "population"]
+    seen = np.concatenate([np.rint(count * result[name].values).ravel() for name in names])
+    law = stats.binom(count, np.concatenate([expected[name].ravel() for name in names]).clip(0, 1))
+    return np.minimum(law.cdf(seen), law.sf(seen - 1)).min() > FALSE_ALARM / (2 * len(seen))
+
+
+def scaled(case, factor):
+    rules = {name: (rule, factor * value) for name, (rule, value) in case.rules.items()}
+    return dataclasses.replace(case, rules=rules)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_each_feature_matches_the_matrix_and_a_wrong_model_does_not(name):
+    case = CASES[name]
+    result = nc.simulate(
+        case.model(), TIMES, realisations=60_000, seed=1, record=measurements(case)
+    )
+    assert agrees(result, case.solve(TIMES))
+    assert not agrees(result, scaled(case, 0.85).solve(TIMES))
+
+
+@pytest.mark.parametrize("kind", ["weights", "probabilities", "rates"])
+def test_random_asymmetric_tables_match_the_matrix(kind):
+    for seed in range(3):
+        case = random_case(seed, kind)
+        record = measurements(case)
+        result = nc.simulate(case.model(), TIMES, realisations=30_000, seed=seed, record=record)
+        assert agrees(result, case.solve(TIMES))
+
+
+def test_moving_between_blind_draws_and_channels_leaves_no_bias():
+    # Long quiet spells and short busy ones: a realisation crosses over both ways many times.
+    rules = {"spark": ("a -> b", 0.02), "spread": ("b a -> b b", 40.0), "burn": ("b -> c", 12.0)}
+    rules["regrow"] = ("c -> a", 0.15)
+    ring = digraph(*[(i, (i + step) % 5, 1.0) for i in range(5) for step in (1, 4)], nodes=5)
+    case, times = Case(list("abc"), rules, "rates", ring, list("aaaaa")), [0, 3, 10, 30, 60]
+    result = nc.simulate(
+        case.model(), times, realisations=20_000, seed=1, record=["pair", "census"]
+    )
+    assert agrees(result, case.solve(times))
+    assert not agrees(result, scaled(case, 0.85).solve(times))
+
+
+@pytest.mark.parametrize("name", ["uncertain start", "rates"])
+def test_standard_errors_are_those_of_the_census(name):
+    count = 500
+    result = nc.simulate(CASES[name].model(), 4, realisations=count, seed=1, record=["census"])
+    mean, square = ((result["census"] * result["count"] ** power).sum("count") for power in (1, 2))
+    np.testing.assert_allclose(result["population"], mean)
+    np.testing.assert_allclose(count * result["population_error"] ** 2, square - mean**2, atol=1e-9)
+    chance = result["probability"]
+    np.testing.assert_allclose(count * result["probability_error"] ** 2, chance * (1 - chance))
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 10**6), st.sampled_from(["weights", "rates"]), st.integers(1, 700))
+def test_measurements_fit_together(seed, kind, count):
+    case = random_case(seed, kind)
+    result = nc.simulate(case.model(), 4, realisations=count, seed=seed, record=measurements(case))
+    single, close = result["probability"].values, {"atol": 1e-12}
+    np.testing.assert_allclose(single.sum(axis=2), 1)
+    np.testing.assert_allclose(result["population"], single.sum(axis=1), **close)
+    np.testing.assert_allclose(result["pair"].sum("other_state").mean("other"), single, **close)
+    np.testing.assert_array_equal(result["pair"], result["pair"].values.transpose(0, 3, 4, 1, 2))
+    if kind == "weights":
+        np.testing.assert_allclose(result["successive"].sum("state"), single[1:], **close)
+
+
+@pytest.mark.parametrize("name", ["all, by two links", "all, with activity", "rates", "rates, all"])
+def test_a_seed_fixes_the_paths_whatever_the_threads_and_what_is_recorded(name):
+    case = CASES[name]
+    model, arguments = case.model(), {"realisations": 3000, "seed": 7}
+    full = nc.simulate(model, 9, record=measurements(case), **arguments)
+    threads = numba.get_num_threads()
+    numba.set_num_threads(1)
+    try:
+        alone = nc.simulate(model, 9, record=measurements(case), **arguments)
+    finally:
+        numba.set_num_threads(threads)
+    xr.testing.assert_identical(alone, full)
+    part = nc.simulate(model, [3, 7], nodes=[2, 0], **arguments)
+    xr.testing.assert_equal(part, full[list(part)].sel(time=[3, 7], node=[2, 0]))
+    other = nc.simulate(model, [3, 7], nodes=[2, 0], realisations=3000, seed=8)
+    assert not other.equals(part)
+
+
+@pytest.mark.parametrize("name", ["plain", "self-loops", "all, by two links"])
+def test_the_two_kernels_give_the_same_counts(name, monkeypatch):
+    arguments = {"realisations": 1300, "seed": 3, "record": measurements(CASES[name])}
+    together = nc.simulate(CASES[name].model(), [0, 1, 4, 5, 200], **arguments)
+    monkeypatch.setattr(lockstep, "suits", lambda model: False)
+    one_by_one = nc.simulate(CASES[name].model(), [0, 1, 4, 5, 200], **arguments)
+    xr.testing.assert_identical(together, one_by_one)
+
+
+def test_global_random_state_is_untouched():
+    def states():
+        return random.getstate(), np.random.get_state()[1].tolist()  # noqa: NPY002
+
+    before = states()
+    nc.simulate(CASES["rates, all"].model(), 3, realisations=10, seed=1)
+    assert states() == before
+
+
+def test_the_voter_model_is_won_with_the_initial_share():
+    model = nc.Model(nc.processes.voter(), nx.star_graph(4), {0: "B", 1: "B"})
+    result = nc.simulate(model, [1e3], realisations=20_000, seed=1, record=["census"])
+    census = result["census"].sel(state="B").values[0]
+    error = np.sqrt(0.4 * 0.6 / 20_000)
+    assert census[0] + census[5] == pytest.approx(1)
+    assert abs(census[5] - 2 / 5) < SIGMAS * error
+    assert abs(census[5] - 5 / 8) > SIGMAS * error  # the share of degrees, right for another rule
+
+
+def test_sis_on_the_karate_club_has_the_reference_value():
+    model = nc.Model(nc.processes.sis(0.5, 1), nx.karate_club_graph(), {0: "I", 33: "I"})
+    end = nc.simulate(model, [10], realisations=100_000, seed=1).sel(time=10, state="I")
+    error = np.hypot(end["population_error"], 0.01)  # from 400,000 runs of another program
+    assert abs(end["population"] - 16.61) < SIGMAS * error
+    assert abs(end["population"] - 17.69) > SIGMAS * error  # the pair approximation
+
+
+@pytest.mark.parametrize("name", ["sis", "sir"])
+def test_epidemics_agree_with_eon(name):
+    graph, times = nx.karate_club_graph(), np.array([0.5, 1, 2, 4])
+    peer, generator, samples = getattr(EoN, f"fast_{name.upper()}"), np.random.default_rng(1), []
+    for _ in range(1500):
+        when, _, infected, *_ = peer(
+            graph,
+            0.1,
+            1,
+            initial_infecteds=[0],
+            tmax=5,
+            transmission_weight="weight",
+            rng=generator,
+        )
+        samples.append(infected[np.searchsorted(when, times, "right") - 1])
+
+    def worst_score(infection):
+        process = getattr(nc.processes, name)(infection, 1)
+        model = nc.Model(process, graph, {0: "I"}, weight="weight")
+        ours = nc.simulate(model, times, realisations=20_000, seed=1).sel(state="I")
+        error = np.hypot(ours["population_error"], stats.sem(samples))
+        return abs((ours["population"] - np.mean(samples, axis=0)) / error).max()
+
+    assert worst_score(0.1) < stats.norm.isf(FALSE_ALARM / 8) < worst_score(0.13)
+
+
+def test_a_large_network_in_discrete_time_has_the_closed_form():
+    # Each of 600 links is drawn with chance 1/600 and then converts its target for good.
+    tell = nc.Process(["S", "I"], {"tell": "I S -> I I"}, probabilities={"tell": 0.5})
+    model = nc.Model(tell, nx.DiGraph((0, leaf) for leaf in range(1, 601)), {0: "I"})
+    end = nc.simulate(model, [900], realisations=2000, seed=1, nodes=[]).sel(time=900, state="S")
+    for chance, fits in ((0.5, True), (0.505, False)):
+        gap = abs(end["population"] - 600 * (1 - chance / 600) ** 900)
+        assert (gap < SIGMAS * end["population_error"]) == fits
+
+
+def test_rates_of_zero_change_nothing():
+    model = nc.Model(nc.processes.sis(0, 0), nx.path_graph(3), {0: "I"})
+    result = nc.simulate(model, [1e9], realisations=5, seed=1)
+    assert result["population"].values.tolist() == [[2, 1]]
