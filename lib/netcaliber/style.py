@@ -1,5 +1,6 @@
 """One look for every figure, with colours that stay apart under colour blindness."""
 
+import logging
 from collections.abc import Hashable, Sequence
 
 # States take Okabe and Ito's palette and methods Paul Tol's muted one, so none is confused.
@@ -60,6 +61,8 @@ def use_style() -> None:
     import matplotlib as mpl  # here, so that importing the package does not load it
     from matplotlib.rcsetup import cycler
 
+    # Embedding matplotlib's mathematical fonts in a PDF draws a remark on their age.
+    logging.getLogger("fontTools.ttLib.tables._h_e_a_d").setLevel(logging.ERROR)
     mpl.rcParams.update(
         {
             "figure.figsize": (WIDTH, 3.0),

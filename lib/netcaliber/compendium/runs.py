@@ -1,0 +1,43 @@
+"""The nine simulations behind the paper's figures, stored so that none is ever stale."""
+
+import hashlib
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from ..files import replacing
+from ..results import describe
+from ..simulation import simulate
+from .inputs import paper_model
+from .notebook import whole_number
+from .outputs import output_folder
+
+
+def paper_run(
+    process: str, network: str, realisations: object, steps: object, seed: object
+) -> xr.Dataset:
+    """Give one run with the paper's three measurements, from ``build/runs`` if it is current.
+
+    A stored run is current if its model, its parameters and the package's source are today's.
+    Any other is simulated again and replaced.
+    """
+    model = paper_model(process, network)
+    given = {"realisations": realisations, "steps": steps, "seed": seed}
+    count, last, key = (whole_number(value, name) for name, value in given.items())
+    if last < 1:
+        raise ValueError(f"The parameter steps must be 1 or more, not {steps!r}.")
+    checksum = hashlib.sha256(repr((describe(model), count, last, key, np.__version__)).encode())
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+        checksum.update(source.read_bytes())
+    path = output_folder() / "build" / "runs" / f"{process}_{network}.nc"
+    with suppress(OSError, ValueError, KeyError):  # missing or damaged
+        stored = xr.load_dataset(path, engine="h5netcdf")
+        if stored.attrs["fingerprint"] == checksum.hexdigest():
+            return stored
+    run = simulate(model, last, realisations=count, seed=key, record=["pair", "successive"])
+    run.attrs["fingerprint"] = checksum.hexdigest()
+    with replacing(path) as scratch:
+        run.to_netcdf(scratch, engine="h5netcdf")
+    return run
