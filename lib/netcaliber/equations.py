@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from .errors import listing
 from .model import Model
+from .process import Process
 from .results import DIMENSIONS, storable_labels
 
 
@@ -56,7 +57,7 @@ def predict_successive(model: Model, result: xr.Dataset) -> xr.DataArray:
     pairs = result["pair"].transpose(*DIMENSIONS["pair"]).to_numpy()
     others, other_states = (_positions(model, result, name) for name in ("other", "other_state"))
     count = len(states)
-    alone, as_source, as_target = _changes(model)
+    alone, as_source, as_target = node_changes(model.process)
     steps = result["time"].to_numpy()[:-1]
     predicted = np.zeros((len(steps), len(nodes), count, count))
     for row, step in enumerate(steps):
@@ -76,12 +77,15 @@ def predict_successive(model: Model, result: xr.Dataset) -> xr.DataArray:
     return xr.DataArray(predicted[back], coords, DIMENSIONS["successive"], name="successive")
 
 
-def _changes(model: Model) -> tuple[NDArray, NDArray, NDArray]:
-    """Give the chance of each new state: of a node alone, of a link's source, of its target."""
-    count = len(model.process.states)
+def node_changes(process: Process) -> tuple[NDArray, NDArray, NDArray]:
+    """Give the chance of each new state: of a node alone, of a link's source, of its target.
+
+    Each is indexed by the site's states and then the new state, and is 0 where nothing changes.
+    """
+    count = len(process.states)
     tables = []
     for size, position in ((1, 0), (2, 0), (2, 1)):
-        cells = model.process.transitions(size)
+        cells = process.transitions(size)
         changed = cells.before[:, position] != cells.after[:, position]
         table = np.zeros((count,) * (size + 1))
         np.add.at(table, (*cells.before.T, cells.after[:, position]), cells.value * changed)

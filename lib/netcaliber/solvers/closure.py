@@ -21,7 +21,7 @@ from ..request import Request, format_bytes
 Array = NDArray[np.float64]
 
 _NEGLIGIBLE = 1e-100  # set to 0, since products of less are subnormal and very slow
-_COPIES_IN_STEPS, _COPIES_IN_INTEGRATOR = 4, 45
+_COPIES_IN_STEPS, _COPIES_IN_INTEGRATOR = 4, 60
 
 
 class Effects(NamedTuple):
@@ -83,9 +83,15 @@ class Closure(ABC):
         """Give the state at time 0, as a new array."""
         return self.initial.flatten()
 
+    def advance(self, state: Array, epoch: int, steps: int) -> None:
+        """Make some discrete steps in one epoch, in place."""
+        for _ in range(steps):
+            state += self.change(state, epoch)
+            self.renormalise(state)
+
     def renormalise(self, state: Array) -> None:
         """Take out, in place, the error by which the state has ceased to be a distribution."""
-        _normalise_rows(self.singles(state))
+        normalise_rows(self.singles(state))
 
     def singles(self, state: Array) -> Array:
         """View the probabilities by node and state."""
@@ -133,7 +139,8 @@ def add_flow(flow: Array, moves: NDArray, change: Array) -> None:
 
 
 @kernel(allocates=False)
-def _normalise_rows(singles: Array) -> None:
+def normalise_rows(singles: Array) -> None:
+    """Make each node's probabilities a distribution."""
     for node in range(len(singles)):
         total = 0.0
         for state in range(singles.shape[1]):

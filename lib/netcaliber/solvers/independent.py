@@ -21,8 +21,10 @@ from ..model import Model
 from ..process import Process
 from ..request import Request
 from ..sites import ABSENT, Sites
-from .closure import Array, Closure, add_flow, common_refusal, rows_in_force
+from .closure import Array, Closure, add_flow, common_refusal, normalise_rows, rows_in_force
 from .marching import march
+
+_WORK_PER_CALL = 10**7  # sites × cells, between two chances to take an interrupt
 
 
 def refusal(model: Model, request: Request) -> str | None:
@@ -40,12 +42,21 @@ class IndependentNodes(Closure):
 
     def __init__(self, process: Process, sites: Sites, initial: Array) -> None:
         super().__init__(process, initial)
-        self._arrays = sites.nodes, sites.weight, sites.bounds, *self.effects, self.flow
+        self._arrays = sites.nodes, sites.weight, sites.bounds, tuple(self.effects), self.flow
+        most_sites = int(sites.bounds[0] + np.diff(sites.bounds).max())
+        work = most_sites * len(self.effects.value) + initial.size
+        self._steps_per_call = max(_WORK_PER_CALL // work, 1)
 
     def change(self, state: Array, epoch: int) -> Array:
         change = np.zeros(self.initial.shape)
-        _change(self.singles(state), change, epoch, *self._arrays)
+        _change(self.singles(state), change, epoch, self._arrays)
         return change.ravel()
+
+    def advance(self, state: Array, epoch: int, steps: int) -> None:
+        # Compiled, since a step here can cost far less than a call from Python.
+        singles, change = self.singles(state), np.empty(self.initial.shape)
+        for done in range(0, steps, self._steps_per_call):
+            _advance(singles, change, epoch, min(steps - done, self._steps_per_call), self._arrays)
 
     def distinct_pairs(self, state: Array, nodes: NDArray[np.int64]) -> Array:
         chosen = self.singles(state)[nodes]
@@ -53,21 +64,9 @@ class IndependentNodes(Closure):
 
 
 @kernel(allocates=False)
-def _change(
-    singles: Array,
-    change: Array,
-    epoch: int,
-    nodes: NDArray,
-    weight: Array,
-    site_bounds: NDArray,
-    before: NDArray,
-    position: NDArray,
-    move: NDArray,
-    value: Array,
-    bounds: NDArray,
-    moves: NDArray,
-    flow: Array,
-) -> None:
+def _change(singles: Array, change: Array, epoch: int, arrays: tuple) -> None:
+    nodes, weight, site_bounds, effects, flow = arrays
+    before, position, move, value, bounds, moves = effects
     flow[:] = 0.0
     for first, last in rows_in_force(site_bounds, epoch):
         for site in range(first, last):
@@ -81,3 +80,14 @@ def _change(
                     amount *= singles[k, before[row, 2]]
                 flow[nodes[site, position[row]], move[row]] += amount
     add_flow(flow, moves, change)
+
+
+@kernel(allocates=False)
+def _advance(singles: Array, change: Array, epoch: int, steps: int, arrays: tuple) -> None:
+    for _ in range(steps):
+        change[:] = 0.0
+        _change(singles, change, epoch, arrays)
+        for node in range(len(singles)):
+            for state in range(singles.shape[1]):
+                singles[node, state] += change[node, state]
+        normalise_rows(singles)

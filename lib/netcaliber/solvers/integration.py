@@ -1,14 +1,24 @@
-"""Integrate a closure in continuous time, one epoch after another."""
+"""Integrate a closure in continuous time, one epoch after another.
+
+Steps are explicit (DOP853) until the equations prove stiff, as they do when rates lie far apart or
+the last time is long after the state has settled. From then on they are implicit.
+"""
 
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 from scipy.integrate import DOP853, OdeSolver
 
 from ..sites import Sites
 from .closure import Array, Closure
+from .stiff import Change, KrylovBDF, fastest_rate
+
+MOST_STEPS = 1_000_000  # that an epoch may still need, at the pace of the last `_PACE_EVERY`
 
 _TOLERANCES = {"rtol": 1e-9, "atol": 1e-12}
+_STIFFNESS_EVERY, _PACE_EVERY = 50, 1000
+_WORTH_SWITCHING = 500  # explicit steps to go, which cost about as much as an implicit run
 
 
 def integrate(closure: Closure, sites: Sites, times: Array) -> Iterator[Array]:
@@ -24,13 +34,15 @@ def integrate(closure: Closure, sites: Sites, times: Array) -> Iterator[Array]:
         start, end = sites.starts[epoch], ends[epoch]
         for solver in _steps(closure, epoch, state, end - start, stride):
             between = None
-            while done < len(times) and times[done] < end and times[done] - start <= solver.t:
+            while times[done] < end and times[done] - start <= solver.t:
                 between = between or solver.dense_output()
                 recorded = between(times[done] - start)
                 closure.renormalise(recorded)
                 yield recorded
                 done += 1
-        state, stride = solver.y, solver.h_abs
+        # The next epoch starts explicit, and an implicit step could be far too long for that.
+        state, stride = solver.y, solver.h_abs if isinstance(solver, DOP853) else None
+        _release(solver)
         closure.renormalise(state)
         if times[done] == end:
             yield state
@@ -45,8 +57,49 @@ def _steps(
     def change(_: float, state: Array) -> Array:
         return closure.change(state, epoch)
 
-    first = min(stride, duration) if stride else None
-    solver = DOP853(change, 0, state, duration, first_step=first, **_TOLERANCES)
-    while solver.status == "running":
-        solver.step()
+    # A trial step that is too long may overflow. It is then rejected like any other.
+    with np.errstate(all="ignore"):
+        first = min(stride, duration) if stride else None
+        solver = DOP853(change, 0, state, duration, first_step=first, **_TOLERANCES)
+    earlier = 0.0
+    for step in count(1):
+        with np.errstate(all="ignore"):
+            solver.step()
+        if solver.status == "failed":
+            raise _too_slow(solver)
         yield solver
+        if solver.status == "finished":
+            return
+        if step % _STIFFNESS_EVERY == 0 and _is_held_back(solver, change):
+            now, state = solver.t, solver.y
+            _release(solver)
+            solver = KrylovBDF(change, now, state, duration)
+        if step % _PACE_EVERY == 0:
+            pace = (solver.t - earlier) / _PACE_EVERY
+            # While the time reached still doubles, steps are growing and the pace says nothing.
+            if solver.t < 2 * earlier and duration - solver.t > pace * MOST_STEPS:
+                raise _too_slow(solver)
+            earlier = solver.t
+
+
+def _is_held_back(solver: OdeSolver, change: Change) -> bool:
+    """Whether stability, and not accuracy, keeps explicit steps short, with many still to go."""
+    return (
+        isinstance(solver, DOP853)
+        and solver.t_bound - solver.t > _WORTH_SWITCHING * solver.step_size
+        and solver.step_size * fastest_rate(change, solver.y) > 1.5
+    )
+
+
+def _release(solver: OdeSolver) -> None:
+    """Free a solver's arrays now. It refers to itself, so they would wait for the collector."""
+    vars(solver).clear()
+
+
+def _too_slow(solver: OdeSolver) -> ValueError:
+    return ValueError(
+        f"The equations would need over {MOST_STEPS:,} steps: they have covered a time of "
+        f"{solver.t:.3g} out of {solver.t_bound:.3g}, and the fastest rates keep each step short. "
+        "Ask for earlier times, bring the rates closer together, or use simulate() or a simpler "
+        "method, such as 'independent'."
+    )

@@ -2,7 +2,7 @@
 
 In discrete time each step adds the change and renormalises. Without the second half, round-off
 in a node's total probability grows geometrically. Continuous time is left to `integration`.
-Only the current state is held, and every step returns to Python, so an interrupt is prompt.
+Only the current state is held, and no kernel runs for long, so an interrupt is prompt.
 """
 
 from collections.abc import Iterator
@@ -40,13 +40,11 @@ def march(closure: Closure, model: Model, request: Request) -> Iterator[dict[str
 
 def _iterate(closure: Closure, sites: Sites, times: Array) -> Iterator[Array]:
     state = closure.start()
-    starts = [*sites.starts.tolist(), np.inf]
-    now = epoch = 0
+    now = 0.0
     for time in times:
-        for step in range(now, now := int(time)):
-            epoch += step >= starts[epoch + 1]
-            state += closure.change(state, epoch)
-            closure.renormalise(state)
+        for epoch, steps in sites.spans(now, time):
+            closure.advance(state, epoch, int(steps))
+        now = time
         yield state
 
 

@@ -1,4 +1,19 @@
-"""``"maxent"``: all pairs of nodes, with each triple closed by maximum entropy."""
+"""``"maxent"``: all pairs of nodes, with each triple closed by maximum entropy.
+
+A link i–k changes the pair i, j through the triple ρ_ijk. Of all triples with the three margins
+ρ_ij, ρ_jk and ρ_ki, the one of greatest entropy is a product f(i, j) g(j, k) h(k, i), which
+iterative scaling finds (Rogers, arXiv:1103.4980). Unlinked pairs are followed too, because one
+draw a step and chance extinction correlate all nodes. The method is exact on two nodes.
+
+Scaling makes a fixed number of sweeps from Kirkwood's product, so the equations stay smooth. The
+last scaling is on the link i–k, so a pair's margins move exactly as its nodes do. What remains
+is what no pair can tell: when a run either takes hold or dies out, three nodes are more alike than
+their pairs imply.
+
+Cost: links × N × S³ for each step or evaluation, and memory for N² S² / 2 unknowns.
+It serves one- and two-node rules, weights and changing networks. It records ``pair`` and
+``successive``, and refuses three-node rules, ``census`` and ``activity``.
+"""
 
 from collections.abc import Iterator
 

@@ -1,0 +1,75 @@
+"""Implicit steps for stiff equations, with no Jacobian matrix.
+
+An explicit step cannot be much longer than the shortest time scale, even when nothing happens on
+that scale any more. An implicit one can, but a factorised Jacobian of a network's equations fills
+in and would not fit. So SciPy's BDF keeps its control of step and order, and its linear systems go
+to GMRES, which needs only products with the Jacobian. A difference of two evaluations gives one.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.integrate import BDF
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from .closure import Array
+
+Change = Callable[[float, Array], Array]
+
+KRYLOV_VECTORS = 30
+
+_TOLERANCES = {"rtol": 1e-8, "atol": 1e-12}
+_NUDGE = 0.01  # in tolerances: a closure's ratios bend sharply where probabilities are tiny
+
+
+def fastest_rate(change: Change, state: Array) -> float:
+    """Estimate the size of the Jacobian's largest eigenvalue, by power iteration."""
+    here = direction = change(0, state)
+    rates = []
+    for _ in range(8):
+        if not (size := np.abs(direction).max()):
+            return 0.0
+        direction = (change(0, state + 1e-10 * (direction / size)) - here) / 1e-10
+        rates.append(float(np.abs(direction).max()))
+    return max(rates[-2:])
+
+
+class KrylovBDF(BDF):
+    """Backward differentiation for probabilities, with Newton's equations solved by GMRES."""
+
+    def __init__(self, change: Change, start: float, state: Array, end: float) -> None:
+        def remembering(time: float, state: Array) -> Array:
+            self._point, self._value = state.copy(), change(time, state)
+            return self._value
+
+        self._change = change
+        no_jacobian = csc_array((len(state), len(state)))
+        super().__init__(remembering, start, state, end, jac=no_jacobian, **_TOLERANCES)
+        self.D[2:] = 0  # SciPy leaves these unset, and may warn when it first subtracts them
+        # BDF solves by solve_lu(lu(I - c J), b). With these three, solve_lu is handed c itself.
+        self.I, self.J, self.lu = 0.0, -1.0, float
+        self.solve_lu = self._solve
+        self.newton_tol = 0.1
+
+    def step(self) -> str | None:
+        # A probability that has decayed past 0 stays there, and no longer disturbs the others.
+        self.D[:, self.D[0] < 0] = 0
+        return super().step()
+
+    def _solve(self, c: float, target: Array) -> Array:
+        """Solve (1 − c J) x = target, in units in which an error of length 1 is just tolerable."""
+        unit = (self.atol + self.rtol * np.abs(self._point)) * np.sqrt(self.n)
+
+        def apply(vector: Array) -> Array:
+            if not (length := np.linalg.norm(vector)):
+                return vector
+            nudged = self._change(0, self._point + unit * vector * (_NUDGE / length))
+            return vector - (nudged - self._value) / unit * (c * length / _NUDGE)
+
+        operator = LinearOperator((self.n, self.n), apply, dtype=float)
+        # A poor solution needs no check here: Newton's method then fails, and the step is halved.
+        solution, _ = gmres(
+            operator, target / unit, rtol=1e-4, atol=0.01, restart=KRYLOV_VECTORS, maxiter=1
+        )
+        return solution * unit
