@@ -117,7 +117,7 @@ def test_a_seed_fixes_the_paths_whatever_the_threads_and_what_is_recorded(name):
 
 @pytest.mark.parametrize("name", ["plain", "self-loops", "all, by two links"])
 def test_the_two_kernels_give_the_same_counts(name, monkeypatch):
-    arguments = {"realisations": 1300, "seed": 3, "record": measurements(CASES[name])}
+    arguments = {"realisations": 4500, "seed": 3, "record": measurements(CASES[name])}
     together = nc.simulate(CASES[name].model(), [0, 1, 4, 5, 200], **arguments)
     monkeypatch.setattr(lockstep, "suits", lambda model: False)
     one_by_one = nc.simulate(CASES[name].model(), [0, 1, 4, 5, 200], **arguments)

@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
+from numba.core.cgutils import get_or_insert_function
 from numpy.typing import DTypeLike, NDArray
 
 from ..compiled import kernel
+
+WORDS = 32  # of 64 bits, in a mask
 
 inlined = kernel(allocates=False, forceinline=True)
 intrinsic: Any = extending.intrinsic  # its type hints keep an argument that callers leave out
@@ -24,8 +27,19 @@ def _high_product(_: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
-def _count_ones(_: Any, word: Any) -> Any:
-    return types.int64(types.uint64), lambda _, builder, __, words: builder.ctpop(words[0])
+def _count_shared(_: Any, left: Any, right: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        mask = ir.VectorType(ir.IntType(64), WORDS)
+        first, second = (
+            builder.load(builder.inttoptr(each, mask.as_pointer()), align=8) for each in arguments
+        )
+        value = builder.and_(first, second)
+        for name, result in (("ctpop", mask), ("vector.reduce.add", mask.element)):
+            kind, full_name = ir.FunctionType(result, [mask]), f"llvm.{name}.v{WORDS}i64"
+            value = builder.call(get_or_insert_function(builder.module, kind, full_name), [value])
+        return value
+
+    return types.int64(types.uintp, types.uintp), emit
 
 
 @intrinsic
@@ -61,9 +75,10 @@ def _prefetch(_: Any, address: Any) -> Any:
 
 
 def zeros_apart(shape: int | tuple[int, ...], dtype: DTypeLike = float) -> NDArray:
-    """Make zeros in memory that shares no cache line with what another thread writes."""
-    margin = 128 // np.dtype(dtype).itemsize
-    return np.zeros(np.prod(shape) + 2 * margin, dtype)[margin:-margin].reshape(shape)
+    """Make zeros that begin a cache line, and share none with what another thread writes."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 256, np.uint8)
+    return memory[128 - memory.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
 
 
 @inlined
@@ -73,9 +88,12 @@ def high_product(left: np.uint64, right: np.uint64) -> np.uint64:
 
 
 @inlined
-def count_ones(word: np.uint64) -> int:
-    """Count the bits that are set."""
-    return _count_ones(word)
+def count_shared(left: NDArray, first: int, right: NDArray, second: int) -> int:
+    """Count the bits that are set in both of two rows of WORDS words."""
+    return _count_shared(
+        left.ctypes.data + np.uintp(first * 8 * WORDS),
+        right.ctypes.data + np.uintp(second * 8 * WORDS),
+    )
 
 
 @inlined

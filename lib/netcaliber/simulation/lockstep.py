@@ -1,4 +1,4 @@
-"""The paper's case, faster: hundreds of realisations of a small network, step by step together.
+"""The paper's case, faster: thousands of realisations of a small network, step by step together.
 
 The paths are those of the general kernel, draw for draw. Here they run without unpredictable
 branches, and are counted 64 to a word: one bit says whether a node is in a state in one
@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 
 from ..compiled import kernel
 from ..model import Model
-from .bits import count_ones, inlined, is_raised, match_bytes
+from .bits import WORDS, count_shared, inlined, is_raised, match_bytes, zeros_apart
 from .draws import DRAWS, choose, initial_state, random_bits, uniform
 from .plan import Plan, depends_on_states, encode, outcome_of
 from .tally import Probe, Tally
 
-LANES = 512
-_WORDS = LANES // 64
+LANES = 64 * WORDS
+_ROW = LANES + 64  # of Block.state; a power of two would crowd all nodes into few cache sets
+_CHUNK = 256  # lanes whose random bits are drawn at once
 _UNDECIDED = 2**32 - 1
 
 
@@ -27,9 +28,10 @@ class Block(NamedTuple):
 
     state: NDArray[np.uint8]  # by node, then lane
     keys: NDArray[np.uint64]
-    bits: NDArray[np.uint64]  # for the site and for the outcome, by lane
-    masks: NDArray[np.uint64]  # for even and odd steps, by word, then recorded node and state
+    bits: NDArray[np.uint64]  # for the site and for the outcome, by lane of a chunk
+    masks: NDArray[np.uint64]  # for even and odd steps, by recorded node and state, then word
     population: NDArray[np.uint8]  # of one state, by lane
+    rows: NDArray[np.uint32]  # four entries a site: where its nodes begin in `state`
     guide: NDArray[np.uint32]
 
 
@@ -42,11 +44,12 @@ def suits(model: Model) -> bool:
 def new_block(plan: Plan, probe: Probe) -> Block:
     """Make the working arrays of one thread."""
     return Block(
-        np.empty(len(plan.reference) * LANES, np.uint8),
-        np.zeros(LANES, np.uint64),
-        np.zeros((2, LANES), np.uint64),
-        np.zeros((2, _WORDS, len(probe.nodes) * (plan.radix - 1)), np.uint64),
-        np.zeros(LANES, np.uint8),
+        zeros_apart(len(plan.reference) * _ROW, np.uint8),
+        zeros_apart(LANES, np.uint64),
+        zeros_apart((2, _CHUNK), np.uint64),
+        zeros_apart((2, len(probe.nodes) * (plan.radix - 1), WORDS), np.uint64),
+        zeros_apart(LANES, np.uint8),
+        np.pad(plan.sites * np.uint32(_ROW), ((0, 0), (0, 1))).ravel(),
         _guide(plan),
     )
 
@@ -111,11 +114,11 @@ def run_blocks(
 def _begin(plan: Plan, block: Block, seed: np.uint64, start: int, lanes: int) -> None:
     block.state[:] = plan.radix - 1  # an unused lane is in no real state, so is never counted
     for node, state in enumerate(plan.reference):
-        block.state[node * LANES : node * LANES + lanes] = state
+        block.state[node * _ROW : node * _ROW + lanes] = state
     for lane in range(lanes):
         key = block.keys[lane] = random_bits(seed, start + lane)
         for number, node in enumerate(plan.uncertain):
-            block.state[node * LANES + lane] = initial_state(plan.chances, key, number)
+            block.state[node * _ROW + lane] = initial_state(plan.chances, key, number)
 
 
 @kernel(allocates=False)
@@ -123,25 +126,29 @@ def _advance(plan: Plan, block: Block, epoch: int, step: int, lanes: int, triple
     first, count = plan.bounds[epoch], plan.bounds[epoch + 1] - plan.bounds[epoch]
     if not count:
         return
-    for draw in range(2):
-        bits = block.bits[draw]
-        for lane in range(lanes):
-            bits[lane] = random_bits(block.keys[lane], DRAWS * step + draw)
-    # Two copies of the loop, each compiled for its constant.
-    if triples:
-        _update(plan, block, first, count, lanes, True)
-    else:
-        _update(plan, block, first, count, lanes, False)
+    for start in range(0, lanes, _CHUNK):
+        keys, width = block.keys[start:], min(_CHUNK, lanes - start)
+        for draw in range(2):
+            bits = block.bits[draw]
+            for lane in range(_CHUNK):
+                bits[lane] = random_bits(keys[lane], DRAWS * step + draw)
+        # Two copies of the loop, each compiled for its constant.
+        if triples:
+            _update(plan, block, block.state[start:], first, count, width, True)
+        else:
+            _update(plan, block, block.state[start:], first, count, width, False)
 
 
 @inlined
-def _update(plan: Plan, block: Block, first: int, count: int, lanes: int, triples: bool) -> None:
-    state, for_site, for_outcome = block.state, block.bits[0], block.bits[1]
+def _update(
+    plan: Plan, block: Block, state: NDArray, first: int, count: int, lanes: int, triples: bool
+) -> None:
+    for_site, for_outcome = block.bits[0], block.bits[1]
     for lane in range(lanes):
-        site = choose(plan.alias, first, count, for_site[lane])
-        i = np.uint64(plan.sites[site, 0] * LANES + lane)
-        j = np.uint64(plan.sites[site, 1] * LANES + lane)
-        k = np.uint64(plan.sites[site, 2] * LANES + lane)
+        entry = choose(plan.alias, first, count, for_site[lane]) << np.uint64(2)
+        i = np.uint64(block.rows[entry] + lane)
+        j = np.uint64(block.rows[entry + np.uint64(1)] + lane)
+        k = np.uint64(block.rows[entry + np.uint64(2)] + lane)
         code = encode(plan.radix, state[i], state[j], state[k] if triples else plan.radix - 1)
         new = block.guide[(code << np.uint64(8)) + (for_outcome[lane] >> np.uint64(56))]
         if new == _UNDECIDED:
@@ -159,18 +166,9 @@ def _update(plan: Plan, block: Block, first: int, count: int, lanes: int, triple
 def _pack(probe: Probe, state: NDArray[np.uint8], masks: NDArray, states: int) -> None:
     for column, node in enumerate(probe.nodes):
         for value in range(states):
-            for word in range(_WORDS):
-                mask = match_bytes(state, node * LANES + 64 * word, value)
-                masks[word, np.uint64(column * states + value)] = mask
-
-
-@inlined
-def _both(left: NDArray, first: int, right: NDArray, second: int) -> int:
-    """Count the lanes that two masks share."""
-    count = 0
-    for word in range(_WORDS):
-        count += count_ones(left[word, np.uint64(first)] & right[word, np.uint64(second)])
-    return count
+            for word in range(WORDS):
+                mask = match_bytes(state, node * _ROW + 64 * word, value)
+                masks[np.uint64(column * states + value), word] = mask
 
 
 @kernel(allocates=False)
@@ -180,7 +178,9 @@ def _count_changes(before: NDArray, after: NDArray, successive: NDArray) -> None
         for old in range(states):
             for new in range(states):
                 if new != old:
-                    shared = _both(before, column * states + old, after, column * states + new)
+                    shared = count_shared(
+                        before, column * states + old, after, column * states + new
+                    )
                     successive[column, old, new] += shared
 
 
@@ -190,11 +190,11 @@ def _count_nodes(masks: NDArray, tally: Tally, row: int) -> None:
     for column in range(columns):
         for value in range(states):
             mask = column * states + value
-            tally.probability[row, column, value] += _both(masks, mask, masks, mask)
+            tally.probability[row, column, value] += count_shared(masks, mask, masks, mask)
             if len(tally.pair):
                 counts = tally.pair[row, column, value].flat
                 for other in range(np.uint64((column + 1) * states), np.uint64(columns * states)):
-                    counts[other] += _both(masks, mask, masks, other)
+                    counts[other] += count_shared(masks, mask, masks, other)
 
 
 @kernel(allocates=False)
@@ -203,7 +203,7 @@ def _count_populations(probe: Probe, block: Block, tally: Tally, row: int, lanes
     for value, baseline in enumerate(probe.baseline):
         population[:] = 0
         for node in range(len(probe.column) - 1):
-            states = block.state[node * LANES : (node + 1) * LANES]
+            states = block.state[node * _ROW : node * _ROW + LANES]
             for lane in range(LANES):
                 population[lane] += states[lane] == np.uint8(value)
         total = squares = np.int32(0)

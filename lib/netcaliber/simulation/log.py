@@ -96,6 +96,7 @@ def _as_frame(model: Model, ensemble: Ensemble, log: NDArray) -> pd.DataFrame:
         }
     )
     frame.attrs["realisations"] = ensemble.realisations
+    frame.attrs["shown"] = frame["realisation"].nunique()  # tells fit_events a part from the whole
     return frame
 
 
