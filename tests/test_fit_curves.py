@@ -7,12 +7,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from brute_force import CASES
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import netcaliber as nc
+from brute_force import CASES
 from netcaliber.fitting import curves
 from netcaliber.fitting.search import Space
 
@@ -71,7 +71,7 @@ def test_every_form_of_the_data_gives_the_same(tmp_path):
         result[["population"]],
         result["probability"].sel(node=1, state="R").where(result["time"] != 0.5),
         result["probability"].isel(time=2).transpose(),
-        table.reset_index(),
+        table.reset_index().rename(columns=str.lower).assign(remarks="none so far"),
         pd.concat([table, table])[::-1],
         table["I"],
         by_node[["I"]],

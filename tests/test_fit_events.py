@@ -9,12 +9,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from brute_force import CASES, Case, random_case
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import netcaliber as nc
+from brute_force import CASES, Case, random_case
 from netcaliber.fitting import layout, likelihood, replay
 
 SITE = ["source", "target", "third"]

@@ -15,7 +15,7 @@ from ..model import Model
 from ..request import make_request
 from ..solvers import solve
 from .observations import Observations, read_observations
-from .result import NUMBERS, Fit, empty_summary
+from .result import NOT_CONVERGED, Fit, Row, summarise
 from .search import Space, Vector
 
 MOST_STEPS = 200
@@ -169,13 +169,15 @@ def _moved(values: Vector, which: int, value: float) -> Vector:
 def _slopes(curves: _Curves, space: Space, values: Vector, residuals: Vector) -> Vector:
     """Differentiate to second order, on whichever side has room. No trace gives exactly 0."""
     slopes = np.zeros((len(residuals), len(values)))
-    for which, (value, room) in enumerate(zip(values, space.headroom(values), strict=True)):
+    for which, room in enumerate(space.headroom(values).tolist()):
+        value = float(values[which])
 
         def change(by: float, which: int = which) -> Vector:
             return curves.residuals(_moved(values, which, values[which] + by)) - residuals
 
-        size = max(value, 0.05 * space.typical[which])
-        far = max(-value / 2, min(size, room), key=abs) if value < size else -value / 2
+        size = max(value, 0.05 * float(space.typical[which]))
+        rise = min(size, room)
+        far = rise if value < size and rise > value / 2 else -value / 2
         if curves.same(change(far), 0.0):
             continue
         step = min(_STEP * size, max(value, room) / 2)
@@ -203,18 +205,19 @@ def _assess(curves: _Curves, space: Space, position: Vector, converged: bool) ->
     values = space.values(position)
     residuals = curves.residuals(values)
     floor = curves.count * (_ACCURACY * curves.scale) ** 2
-    squares = max(residuals @ residuals, floor)
+    squares = max(float(residuals @ residuals), floor)
     slopes = _slopes(curves, space, values, residuals)
     covariance, ridge, rank = _covariance(slopes)
     spare = curves.count - rank
     spread = math.sqrt(squares / spare) if spare > 0 else math.nan
     reach = float(stdtrit(spare, 0.975)) if spare > 0 else math.nan
     persistent = squares > 1e4 * floor and curves.persistent(residuals)
-    summary, kept = empty_summary(curves.names), values.copy()
+    names, kept = pd.Index(curves.names), values.copy()
+    rows: list[Row] = []
     headroom = space.headroom(values)
 
     for which, name in enumerate(curves.names):
-        value, error = values[which], spread * math.sqrt(covariance[which, which])
+        value, error = float(values[which]), spread * math.sqrt(covariance[which, which])
         ceiling = space.headroom(0 * values)[which]
         numbers, note = (math.nan, math.nan, 0.0, ceiling), ""
         vague = not slopes[:, which].any() or reach * error >= value
@@ -227,7 +230,7 @@ def _assess(curves: _Curves, space: Space, position: Vector, converged: bool) ->
                 np.square(curves.residuals(_moved(values, which, 4 * value))).sum() < tolerated
             )
         if not converged:
-            numbers, note = (math.nan,) * 4, "the search did not converge"
+            numbers, note = NOT_CONVERGED[:4], NOT_CONVERGED[4]
         elif not slopes[:, which].any():
             note = _ANY_LARGE
             if curves.same(without, residuals):
@@ -236,7 +239,7 @@ def _assess(curves: _Curves, space: Space, position: Vector, converged: bool) ->
                 if curves.same(curves.residuals(_moved(kept, which, own)), residuals):
                     kept[which] = own
         elif ridge[which, which] > 1e-4:
-            partners = summary.index[np.abs(ridge[which]) > 1e-4].drop(name)
+            partners = names[np.abs(ridge[which]) > 1e-4].drop(name)
             note = f"trades off with {listing(partners)}: the data fix only a combination"
         elif position[which] > space.upper[which] - 0.1 and ceiling == math.inf:
             note = f"ran to the end of the search, at {value:.3g}: start higher, or it is unbounded"
@@ -247,7 +250,7 @@ def _assess(curves: _Curves, space: Space, position: Vector, converged: bool) ->
             numbers = value, math.nan, 0.0, min(value + reach * error, ceiling)
             note = "cannot be told from 0: the data give only an upper bound"
         elif vague:
-            note = f"weakly determined: {_weakness(summary.index, covariance, which)}"
+            note = f"weakly determined: {_weakness(names, covariance, which)}"
         elif unbounded:
             note = _ANY_LARGE
         else:
@@ -258,10 +261,11 @@ def _assess(curves: _Curves, space: Space, position: Vector, converged: bool) ->
                 note = "on the edge: the probabilities of its column add up to 1"
             elif persistent:
                 note = "the misfit persists from time to time, so the error is likely too small"
-        summary.loc[name, NUMBERS], summary.loc[name, "note"] = numbers, note
+        rows.append((*numbers, note))
 
     log_likelihood = -curves.count / 2 * (math.log(2 * math.pi * squares / curves.count) + 1)
     assumptions = _ASSUMPTIONS.format(curves.method, spread)
+    summary = summarise(curves.names, rows)
     return Fit(curves.model(kept), summary, log_likelihood, rank + 1, converged, assumptions)
 
 

@@ -5,7 +5,6 @@ import warnings
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
 from ..errors import listing
@@ -14,7 +13,7 @@ from ..request import make_request
 from .likelihood import Likelihood, Mask, Point
 from .log import COLUMNS, check_until, read_log
 from .replay import Vector, replay
-from .result import NUMBERS, Fit, empty_summary
+from .result import NOT_CONVERGED, NUMBERS, Fit, Row, summarise
 from .table import Table
 
 _Z = float(ndtri(0.975))
@@ -89,13 +88,13 @@ def fit_events(model: Model, log: Any, *, until: float, realisations: int | None
         raise table.error(None, cause)
 
     best, converged = likelihood.maximise()
-    summary, parameters = empty_summary(names), int(likelihood.possible.sum())
-    values = best.values
     if converged:
-        best, values, parameters = _assess(likelihood, best, suspected, summary)
+        best, values, parameters, verdicts = _assess(likelihood, best, suspected, names)
     else:
-        summary["note"] = "the search did not converge"
+        values, parameters = best.values, int(likelihood.possible.sum())
+        verdicts = [NOT_CONVERGED] * len(names)
         warnings.warn("The search for the maximum did not converge.", stacklevel=2)
+    summary = summarise(names, verdicts)
     summary.insert(len(NUMBERS), "observed", (best.counts @ likelihood.member).round(6))
     summary.insert(len(NUMBERS) + 1, "expected", likelihood.expected(best).round(6))
     summary.loc[summary["estimate"] == 0, ["observed", "expected"]] = 0.0
@@ -110,9 +109,9 @@ def fit_events(model: Model, log: Any, *, until: float, realisations: int | None
 
 
 def _assess(
-    likelihood: Likelihood, best: Point, suspected: Mask, summary: pd.DataFrame
-) -> tuple[Point, Vector, int]:
-    """Fill in the summary. Give the maximum, its values and the number of parameters."""
+    likelihood: Likelihood, best: Point, suspected: Mask, names: list[str]
+) -> tuple[Point, Vector, int, list[Row]]:
+    """Give the maximum, its values, the number of parameters and what is known of each."""
     offers, possible = likelihood.tables.offers, likelihood.possible
     zero = possible & (best.counts @ likelihood.member < _NONE)
     inside = possible & ~zero
@@ -130,7 +129,8 @@ def _assess(
     if not (flat | full).any():
         best, _ = likelihood.climb(best, inside, 0.0)
 
-    for which, name in enumerate(summary.index):
+    rows: list[Row] = []
+    for which in range(len(names)):
         value, error = best.values[which], errors[which]
         ceiling, note = likelihood.ceiling(which), ""
         # On an edge the interval has one side, and ends where such a log has a chance of 5%.
@@ -159,10 +159,11 @@ def _assess(
                 )
             numbers = value, value * error, low, high
             if flat[which]:
-                partners = summary.index[np.abs(ridge[which]) > 1e-6].drop(name)
+                tied = np.flatnonzero(np.abs(ridge[which]) > 1e-6)
+                partners = [names[other] for other in tied if other != which]
                 numbers = math.nan, math.nan, low, high
                 note = f"trades off with {listing(partners)}: the log fixes only a combination"
-                note = note if len(partners) else "the log says next to nothing about it"
+                note = note if partners else "the log says next to nothing about it"
             elif full[which]:
                 numbers = value, math.nan, low, high
                 note = "its sites seem to change whenever drawn, so it has an interval but no error"
@@ -170,10 +171,10 @@ def _assess(
                 note = (
                     f"weakly determined: the log allows {'0' if low == 0 else 'any larger value'}"
                 )
-        summary.loc[name, NUMBERS], summary.loc[name, "note"] = numbers, note
+        rows.append((*numbers, note))
     traded = flat & ~(full & (likelihood.kind == "weights"))
     parameters = int(possible.sum()) - round(np.diag(ridge)[traded].sum())
-    return best, np.where(zero, 0.0, best.values), parameters
+    return best, np.where(zero, 0.0, best.values), parameters, rows
 
 
 def _relative_errors(likelihood: Likelihood, best: Point, inside: Mask) -> tuple[Vector, Vector]:

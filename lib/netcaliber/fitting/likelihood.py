@@ -43,18 +43,18 @@ class Point(NamedTuple):
 @kernel(allocates=False)
 def _share_out(evidence: Evidence, entries: Vector, counts: Vector, overlap: Vector) -> float:
     total, lost = 0.0, 0.0
-    for row in range(len(evidence.count)):
+    for row in range(len(evidence.repeats)):
         begin, end = evidence.first[row], evidence.first[row + 1]
         chance = 0.0
         for term in range(begin, end):
             chance += evidence.share[term] * entries[evidence.outcome[term]]
         # Kahan's sum: the search compares totals of millions of terms that differ by little.
-        added = evidence.count[row] * np.log(chance) - lost
+        added = evidence.repeats[row] * np.log(chance) - lost
         lost, total = ((total + added) - total) - added, total + added
         for term in range(begin, end):
             outcome, part = evidence.outcome[term], evidence.share[term] / chance
-            counts[outcome] += evidence.count[row] * part
-            part *= evidence.count[row] / chance
+            counts[outcome] += evidence.repeats[row] * part
+            part *= evidence.repeats[row] / chance
             for other in range(begin, term + 1):
                 overlap[outcome, evidence.outcome[other]] += part * evidence.share[other]
     return total
@@ -72,7 +72,7 @@ class Likelihood:
         self._credited = self.member @ self.possible
         if kind != "rates":
             self._credited[: len(tables.offers)] = tables.offers @ self.possible > 0
-        self._steps = float(evidence.count.sum())
+        self._steps = float(evidence.repeats.sum())
         self._path: dict[float, Point] = {}
 
     def at(self, values: Vector) -> Point | None:
@@ -121,7 +121,7 @@ class Likelihood:
 
     def maximise(self) -> tuple[Point, bool]:
         """Find the maximum, from a start that owes nothing to the model's own values."""
-        rows = np.repeat(self.evidence.count, np.diff(self.evidence.first))
+        rows = np.repeat(self.evidence.repeats, np.diff(self.evidence.first))
         terms = slice(len(rows))
         seen = np.bincount(
             self.evidence.outcome[terms], rows * self.evidence.share[terms], len(self.member)
@@ -138,7 +138,9 @@ class Likelihood:
             self._path[credit] = point
         return point, converged
 
-    def climb(self, point: Point, free: Mask, credit: float) -> tuple[Point, bool]:
+    def climb(
+        self, point: Point, free: Mask, credit: float, enough: float = 0.0
+    ) -> tuple[Point, bool]:
         """Take Newton's steps in the free values, and say whether they came to rest."""
 
         def height(point: Point) -> float:
@@ -161,7 +163,7 @@ class Likelihood:
                 if (length := length / 2) < 1e-12:
                     return point, False
             point = trial
-            if gain < 1e-2 * max(credit, _CREDITS[-1]):
+            if gain < max(enough, 1e-2 * credit, 1e-2 * _CREDITS[-1]):
                 return point, True
         return point, False
 
@@ -178,16 +180,22 @@ class Likelihood:
         free[which] = False
         offers, ceiling = self.tables.offers, self.ceiling(which)
 
+        visited = {math.log(centre.values[which]): centre}
+
         @cache
         def excess(logarithm: float) -> float:
-            values, value = centre.values.copy(), math.exp(logarithm)
+            nearest = visited[min(visited, key=lambda each: abs(each - logarithm))]
+            values, value = nearest.values.copy(), math.exp(logarithm)
             if self.kind == "probabilities":  # the others in its columns make room
                 room = (1 - offers[:, which] * value) / (1 - offers[:, which] * values[which])
                 values *= np.where(offers > 0, room[:, None], 1).min(axis=0, initial=1)
             values[which] = value
             if (point := self.at(values)) is None:
                 return math.sqrt(drop)
-            loss = best.log_likelihood - self.climb(point, free, _PROFILE_CREDIT)[0].log_likelihood
+            point = self.climb(point, free, _PROFILE_CREDIT, enough=1e-4)[0]
+            if self.kind != "probabilities":  # those are safest scaled from well inside
+                visited[logarithm] = point
+            loss = best.log_likelihood - point.log_likelihood
             return math.sqrt(max(loss, 0)) - math.sqrt(drop)
 
         inner = math.log(centre.values[which])

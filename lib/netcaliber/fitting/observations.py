@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..errors import unknown
 from ..model import Model
+from ..readers.text import is_number
 from .table import EMPTY, Labels, Table
 
 
@@ -27,9 +28,9 @@ class Observations(NamedTuple):
 def read_observations(model: Model, observed: Any) -> Observations:
     """Check the data. Time 0 is left out, since no value of any interaction affects it."""
     table = Table(_as_frame(observed), "observed", ["time", "node"])
+    columns = _state_columns(model, table)
     if "time" not in table.frame and table.path is None and table.labels.nlevels == 1:
         table.frame["time"] = table.labels
-    columns = _state_columns(model, table)
     table.require("time")
     time = table.numbers("time")
     values = np.full((len(time), len(model.process.states)), np.nan)
@@ -60,11 +61,11 @@ def read_observations(model: Model, observed: Any) -> Observations:
     kept = filled & (time > 0)
     if not kept.any():
         raise table.error(None, "Nothing is observed after time 0, so there is nothing to fit.")
-    times, time = np.unique(time[kept], return_inverse=True)
+    times, moment = np.unique(time[kept], return_inverse=True)
     nodes, node = np.unique(node[kept], return_inverse=True)
-    order = np.lexsort((time, node))
+    order = np.lexsort((moment, node))
     chosen = [model.nodes[each] for each in nodes] if by_node else []
-    return Observations(times, chosen, time[order], node[order], values[kept][order], whole)
+    return Observations(times, chosen, moment[order], node[order], values[kept][order], whole)
 
 
 def _as_frame(observed: Any) -> Any:
@@ -98,13 +99,19 @@ def _as_frame(observed: Any) -> Any:
 
 
 def _state_columns(model: Model, table: Table) -> dict[int, Any]:
+    """Match columns to states. Row numbers and remarks are passed over; no other number is."""
     states, columns = Labels("state", model.process.states), {}
-    for column in table.frame.columns:
+    folded = [str(state).casefold() for state in model.process.states]
+    for column, cells in table.frame.items():
         state = states.find(column)
-        row_numbers = state == EMPTY or column == "Unnamed: 0"
-        if column in ("time", "node") or (row_numbers and "time" in table.frame):
+        if column in ("time", "node"):
             continue
+        if state < 0 and folded.count(word := str(column).strip().casefold()) == 1:
+            state = folded.index(word)
         if state < 0:
+            remarks = not any(is_number(str(cell).strip()) for cell in cells)
+            if "time" in table.frame and (remarks or state == EMPTY or column == "Unnamed: 0"):
+                continue
             cause = (
                 f"{unknown('state', column, model.process.states, 'the columns')} Times go in "
                 "the index or in a column 'time'; drop any other column."

@@ -35,7 +35,7 @@ class Evidence(NamedTuple):
     first: Indices  # where each row begins, then where the last ends
     outcome: NDArray[np.int32]
     share: Vector
-    count: Vector  # how often each row occurred
+    repeats: Vector  # how often each row occurred
     exposure: Vector  # by kind: weight × time, or the expected number of draws
     constant: Vector  # one number: the logarithms of the scales, summed
 
@@ -83,7 +83,9 @@ def replay(model: Model, table: Table, log: Log, until: float) -> tuple[Tables, 
     if fault:
         raise table.error(int(log.origin[row]), _explain(model, log, work.state, fault, row))
     kept = work.rows[0]
-    return tables, evidence._replace(first=evidence.first[: kept + 1], count=evidence.count[:kept])
+    return tables, evidence._replace(
+        first=evidence.first[: kept + 1], repeats=evidence.repeats[:kept]
+    )
 
 
 def _explain(model: Model, log: Log, state: Indices, fault: int, row: int) -> str:
@@ -113,15 +115,17 @@ def _explain(model: Model, log: Log, state: Indices, fault: int, row: int) -> st
     members = [model.nodes[member] for member in log.site[row] if member >= 0]
     site = f"a site with {listing(members)} in the places given" if members else "any site"
     mend = together if end > row + 1 else "Check the network, the rules and the earlier rows."
+    if members and log.site[row, 1] == ABSENT:
+        site = f"the site of {listing(members)} alone, which is what an empty target means,"
     return f"Impossible: {when}, {rule} on {site} can take {changes}. {mend}"
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, forceinline=True)
 def _size(site: np.void) -> int:
     return 1 + (site["nodes"][1] != ABSENT) + (site["nodes"][2] != ABSENT)
 
 
-@kernel(allocates=False, inline="always")
+@kernel(allocates=False, forceinline=True)
 def _column(tables: Tables, state: Indices, site: np.void) -> int:
     size, column = _size(site), 0
     for place in range(size):
@@ -129,7 +133,7 @@ def _column(tables: Tables, state: Indices, site: np.void) -> int:
     return tables.offset[size] + column
 
 
-@kernel(allocates=False, inline="always")
+@kernel(allocates=False, forceinline=True)
 def _add(tables: Tables, work: _Work, site: np.void, column: int, weight: int) -> None:
     work.total[tables.kind[column]] += weight
     if site["hub"] >= 0:
@@ -144,7 +148,7 @@ def _switch(tables: Tables, network: Network, work: _Work, epoch: int, sign: int
         _add(tables, work, site, _column(tables, work.state, site), sign * site["weight"])
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, forceinline=True)
 def _bisect(values: Indices, low: int, high: int, value: int) -> int:
     while low < high:
         middle = (low + high) // 2
@@ -211,10 +215,10 @@ def _keep(work: _Work, evidence: Evidence, count: float, divisor: float) -> int:
         same = same and evidence.outcome[other] == evidence.outcome[term]
         same = same and evidence.share[other] == evidence.share[term]
     if same:
-        evidence.count[twin] += count
+        evidence.repeats[twin] += count
     else:
         work.recent[checksum], work.rows[0] = rows, rows + 1
-        evidence.count[rows], evidence.first[rows + 1] = count, end
+        evidence.repeats[rows], evidence.first[rows + 1] = count, end
     return _FINE
 
 
@@ -229,7 +233,7 @@ def _expose(tables: Tables, work: _Work, evidence: Evidence, span: float, discre
     return divisor
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, forceinline=True)
 def _consider(
     tables: Tables,
     log: Log,
@@ -279,13 +283,13 @@ def _find_causes(
     if alone and network.hub[node] >= 0:
         for slot in range(len(tables.slots)):
             size, place = tables.slots[slot, 0], tables.slots[slot, 1]
-            nodes = (
+            known = (
                 node if place == 0 else _OTHER,
                 node if place == 1 else _OTHER if size > 1 else ABSENT,
                 node if place == 2 else _OTHER if size > 2 else ABSENT,
             )
             column = tables.slots[slot, 2] + work.state[node] * tables.stride[size, place]
-            _consider(tables, log, work, event, nodes, column, work.tally[network.hub[node], slot])
+            _consider(tables, log, work, event, known, column, work.tally[network.hub[node], slot])
 
 
 @kernel(allocates=False)

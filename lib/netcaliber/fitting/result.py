@@ -1,6 +1,8 @@
 """What a fit gives back."""
 
 import html
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -8,6 +10,10 @@ import pandas as pd
 from ..model import Model
 
 NUMBERS = ["estimate", "error", "low", "high"]
+
+Row = tuple[float, float, float, float, str]  # those numbers, and a note
+
+NOT_CONVERGED: Row = math.nan, math.nan, math.nan, math.nan, "the search did not converge"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,7 +79,6 @@ class Fit:
         ]
 
 
-def empty_summary(names: list[str]) -> pd.DataFrame:
-    """Start a summary in which nothing is known."""
-    summary = pd.DataFrame(float("nan"), pd.Index(names, name="interaction"), NUMBERS)
-    return summary.assign(note="")
+def summarise(names: Sequence[str], rows: Sequence[Row]) -> pd.DataFrame:
+    """Label a row for each interaction."""
+    return pd.DataFrame(rows, pd.Index(names, name="interaction"), [*NUMBERS, "note"])

@@ -36,6 +36,8 @@ class Labels:
         """Give the position of one label, or EMPTY or UNKNOWN."""
         if (place := self.index.get(cell)) is not None:
             return place
+        if (place := self._by_text.get(cell)) is not None:
+            return place
         if (place := self._by_text.get(text := _text(cell))) is not None:
             return place
         if text.casefold() in _BLANKS:
@@ -56,7 +58,7 @@ class Labels:
         return f"The column {column!r} is empty. Name the {self.kind}.{hint}"
 
     @cached_property
-    def _by_text(self) -> dict[str, int]:
+    def _by_text(self) -> dict[Hashable, int]:
         return _unambiguous((_text(label), place) for label, place in self.index.items())
 
     @cached_property
@@ -136,6 +138,8 @@ class Table:
         """Read a column as numbers, with NaN for a gap."""
         cells = self.frame[column]
         if self.path is not None:
+            with suppress(ValueError):  # plain numbers throughout, which is many times quicker
+                return cells.to_numpy(object).astype(float)
             return numbers(cells, self.path)
         if cells.dtype.kind in "mM":
             cause = f"{column!r} holds dates or durations. Give numbers, counted from the start."
