@@ -21,7 +21,7 @@ from ..request import Request, format_bytes
 Array = NDArray[np.float64]
 
 _NEGLIGIBLE = 1e-100  # set to 0, since products of less are subnormal and very slow
-_COPIES_IN_STEPS, _COPIES_IN_INTEGRATOR = 4, 60
+_COPIES_IN_STEPS, _COPIES_IN_INTEGRATOR = 4, 75
 
 
 class Effects(NamedTuple):

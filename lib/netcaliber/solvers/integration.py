@@ -18,7 +18,7 @@ MOST_STEPS = 1_000_000  # that an epoch may still need, at the pace of the last 
 
 _TOLERANCES = {"rtol": 1e-9, "atol": 1e-12}
 _STIFFNESS_EVERY, _PACE_EVERY = 50, 1000
-_WORTH_SWITCHING = 500  # explicit steps to go, which cost about as much as an implicit run
+_WORTH_SWITCHING = 150  # explicit steps to go, which cost about as much as an implicit run
 
 
 def integrate(closure: Closure, sites: Sites, times: Array) -> Iterator[Array]:
