@@ -28,5 +28,5 @@ dependencies:
   - pip
   - pip:
       - eon>=2.0
-      - typst>=0.13
+      - typst>=0.14
       - -e .
