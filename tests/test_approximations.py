@@ -31,10 +31,6 @@ def close(actual, expected, tolerance):
     assert_allclose(actual, expected, rtol=0, atol=tolerance, equal_nan=False)
 
 
-def sis_on_karate(infection=0.5):
-    return nc.Model(nc.processes.sis(infection, 1), nx.karate_club_graph(), {0: "I", 33: "I"})
-
-
 def by_definition(case, times, method, sweeps=0):
     """Evolve a closure from its definition, sharing no code with the package."""
     count, states = len(case.timeline[0][1]), len(case.states)
@@ -181,7 +177,8 @@ def test_pair_is_exact_for_sir_on_a_tree():
 
 @pytest.mark.parametrize(("method", "infected"), [("independent", 18.4757), ("pair", 17.6901)])
 def test_known_values_on_the_karate_club(method, infected):
-    result = nc.solve(sis_on_karate(), [10], method=method)
+    model = nc.Model(nc.processes.sis(0.5, 1), nx.karate_club_graph(), {0: "I", 33: "I"})
+    result = nc.solve(model, [10], method=method)
     assert result["population"].sel(state="I").item() == pytest.approx(infected, abs=6e-5)
 
 
@@ -196,6 +193,21 @@ def test_agrees_with_eon(method, name):
     )
     model = nc.Model(nc.processes.sis(0.7, 1), graph, np.c_[1 - infected, infected])
     close(nc.solve(model, 5, method=method)["population"].sel(state="I"), theirs[2], 1e-4)
+
+
+@pytest.mark.parametrize("name", ["changing", "rates, gentle"])
+@pytest.mark.parametrize("method", ["pair", "independent"])
+def test_copies_of_a_network_evolve_alike_across_blocks(method, name):
+    # 150 copies fill several of the blocks in which the kernels take sites and pairs.
+    case = CASES[name]
+    many = [(time, nx.disjoint_union_all([graph] * 150)) for time, graph in case.timeline]
+    copies = replace(case, network=many, initial=list(case.initial) * 150)
+    alone = case.model()
+    if case.kind != "rates":  # a step draws one site among all copies
+        case, copies = (replace(each, kind="probabilities") for each in (case, copies))
+        alone = case.model().with_values({x: v / 150 for x, (_, v) in case.rules.items()})
+    expected = np.tile(nc.solve(alone, 7, method=method)["probability"], (1, 150, 1))
+    close(nc.solve(copies.model(), 7, method=method)["probability"], expected, 1e-9)
 
 
 def test_mixed_sis_is_the_logistic_curve():
@@ -288,7 +300,14 @@ def test_pair_knows_nothing_of_unlinked_nodes():
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_process_with_no_links_in_force_or_no_rates(method):
+def test_a_model_with_no_sites_stays_as_it_is(method):
+    with pytest.warns(UserWarning, match="can never fire"):
+        model = nc.Model(nc.processes.voter(), np.eye(2), np.full((2, 2), 0.5))
+    close(nc.solve(model, 2, method=method)["probability"], 0.5, 0)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_one_node_rules_alone_and_rates_of_zero(method):
     decay = nc.Process(["a", "b"], {"decay": "a -> b"}, rates={"decay": 2})
     model = nc.Model(decay, nx.path_graph(3), {})
     close(nc.solve(model, [1], method=method)["probability"][0, :, 0], np.exp(-2), 1e-8)

@@ -71,7 +71,7 @@ def predict_successive(model: Model, result: xr.Dataset) -> xr.DataArray:
         np.add.at(predicted[row], source, np.einsum("lsr,srn->lsn", joint, as_source))
         np.add.at(predicted[row], target, np.einsum("lrs,rsn->lsn", joint, as_target))
         predicted[row, :, range(count), range(count)] = (single - predicted[row].sum(axis=2)).T
-    back = np.ix_(range(len(steps)), *map(np.argsort, (nodes, states, states)))
+    back = np.ix_(np.arange(len(steps)), *map(np.argsort, (nodes, states, states)))
     labels = steps, *(result[name].to_numpy() for name in ("node", "state", "state"))
     coords = dict(zip(DIMENSIONS["successive"], labels, strict=True))
     return xr.DataArray(predicted[back], coords, DIMENSIONS["successive"], name="successive")

@@ -20,6 +20,8 @@ from ..request import Request, format_bytes
 
 Array = NDArray[np.float64]
 
+BLOCK = 256  # sites that stay in the cache while each cell of a table passes over them
+
 _NEGLIGIBLE = 1e-100  # set to 0, since products of less are subnormal and very slow
 _COPIES_IN_STEPS, _COPIES_IN_INTEGRATOR = 4, 75
 
@@ -123,9 +125,19 @@ def memory_needed(model: Model, request: Request, unknowns: float, extra: float)
     return float(request.result_bytes + 8 * numbers + extra)
 
 
+def cut_into_blocks(kind: NDArray, bounds: NDArray) -> tuple[NDArray, NDArray]:
+    """Cut the sites into short runs of one kind and one epoch.
+
+    Give the first site of each block (and the end of the last), and `bounds` counted in blocks.
+    """
+    changes = np.flatnonzero(kind[1:] != kind[:-1]) + 1
+    cuts = np.unique(np.r_[0 : len(kind) : BLOCK, changes, bounds])
+    return cuts, np.searchsorted(cuts, bounds)
+
+
 @kernel(allocates=False)
 def rows_in_force(bounds: NDArray, epoch: int) -> tuple[tuple[int, int], tuple[int, int]]:
-    """Give the two ranges of sites that act in an epoch: the permanent ones, and its own."""
+    """Give the two ranges of sites or blocks that act in an epoch: permanent, and its own."""
     return (0, bounds[0]), (bounds[epoch], bounds[epoch + 1])
 
 

@@ -14,6 +14,7 @@ chance extinction, so it errs most where a state can die out.
 from collections.abc import Iterator
 
 import numpy as np
+from numpy import uint64 as uint
 from numpy.typing import NDArray
 
 from ..compiled import kernel
@@ -21,7 +22,15 @@ from ..model import Model
 from ..process import Process
 from ..request import Request
 from ..sites import ABSENT, Sites
-from .closure import Array, Closure, add_flow, common_refusal, normalise_rows, rows_in_force
+from .closure import (
+    Array,
+    Closure,
+    add_flow,
+    common_refusal,
+    cut_into_blocks,
+    normalise_rows,
+    rows_in_force,
+)
 from .marching import march
 
 _WORK_PER_CALL = 10**7  # sites × cells, between two chances to take an interrupt
@@ -42,7 +51,8 @@ class IndependentNodes(Closure):
 
     def __init__(self, process: Process, sites: Sites, initial: Array) -> None:
         super().__init__(process, initial)
-        self._arrays = sites.nodes, sites.weight, sites.bounds, tuple(self.effects), self.flow
+        blocks = cut_into_blocks(sites.size, sites.bounds)
+        self._arrays = sites.nodes, sites.weight, *blocks, tuple(self.effects), self.flow
         most_sites = int(sites.bounds[0] + np.diff(sites.bounds).max())
         work = most_sites * len(self.effects.value) + initial.size
         self._steps_per_call = max(_WORK_PER_CALL // work, 1)
@@ -65,20 +75,24 @@ class IndependentNodes(Closure):
 
 @kernel(allocates=False)
 def _change(singles: Array, change: Array, epoch: int, arrays: tuple) -> None:
-    nodes, weight, site_bounds, effects, flow = arrays
+    nodes, weight, cuts, block_bounds, effects, flow = arrays
     before, position, move, value, bounds, moves = effects
     flow[:] = 0.0
-    for first, last in rows_in_force(site_bounds, epoch):
-        for site in range(first, last):
-            i, j, k = nodes[site, 0], nodes[site, 1], nodes[site, 2]
-            size = 1 + (j != ABSENT) + (k != ABSENT)
+    for first, last in rows_in_force(block_bounds, epoch):
+        for block in range(first, last):
+            start, stop = cuts[block], cuts[block + 1]
+            size = 1 + (nodes[start, 1] != ABSENT) + (nodes[start, 2] != ABSENT)
             for row in range(bounds[size - 1], bounds[size]):
-                amount = weight[site] * value[row] * singles[i, before[row, 0]]
-                if size > 1:
-                    amount *= singles[j, before[row, 1]]
-                if size > 2:
-                    amount *= singles[k, before[row, 2]]
-                flow[nodes[site, position[row]], move[row]] += amount
+                # Indices are unsigned, which spares the check for counting from the end.
+                a, b, c = uint(before[row, 0]), uint(before[row, 1]), uint(before[row, 2])
+                end, each, rate = uint(position[row]), uint(move[row]), value[row]
+                for site in range(uint(start), uint(stop)):
+                    amount = weight[site] * rate * singles[uint(nodes[site, 0]), a]
+                    if size > 1:
+                        amount *= singles[uint(nodes[site, 1]), b]
+                    if size > 2:
+                        amount *= singles[uint(nodes[site, 2]), c]
+                    flow[uint(nodes[site, end]), each] += amount
     add_flow(flow, moves, change)
 
 

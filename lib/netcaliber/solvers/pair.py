@@ -20,17 +20,18 @@ three-node rules, ``census`` and ``activity``.
 from collections.abc import Iterator
 
 import numpy as np
+from numpy import uint64 as uint
 from numpy.typing import NDArray
 
 from ..compiled import kernel
 from ..model import Model
 from ..request import Request
 from ..sites import ABSENT
-from .closure import Array, add_flow, common_refusal, rows_in_force
+from .closure import BLOCK, Array, add_flow, common_refusal, cut_into_blocks, rows_in_force
 from .marching import march
 from .pair_closure import PairClosure, three_node_refusal
 
-_INDEX_BYTES = 64  # for each site, while the pairs are listed
+_INDEX_BYTES = 96  # for each site, while the pairs are listed
 
 
 def refusal(model: Model, request: Request) -> str | None:
@@ -45,7 +46,7 @@ def refusal(model: Model, request: Request) -> str | None:
     # Counting the pairs takes a sort, which is spared if even one for each site would fit.
     if not holding(len(model.sites.weight)):
         return None
-    return holding(np.count_nonzero(np.diff(np.sort(_pair_keys(model)), prepend=-1)))
+    return holding(int(np.count_nonzero(np.diff(np.sort(_pair_keys(model)), prepend=-1))))
 
 
 def evolve(model: Model, request: Request) -> Iterator[dict[str, Array]]:
@@ -68,7 +69,12 @@ class LinkedPairs(PairClosure):
         pair_of = np.zeros(len(sites.weight), np.int64)
         keys, pair_of[sites.size == 2] = np.unique(_pair_keys(model), return_inverse=True)
         super().__init__(model, np.column_stack(np.divmod(keys, len(model.nodes))))
-        network = sites.nodes, sites.weight, sites.bounds, pair_of, self.ends
+        # Within an epoch: single nodes, links from a pair's first node, links from its second.
+        kind = np.where(sites.size == 2, 1 + (sites.nodes[:, 0] > sites.nodes[:, 1]), 0)
+        epoch = np.searchsorted(sites.bounds, np.arange(len(kind)), "right")
+        order = np.lexsort((pair_of, kind, epoch))
+        blocks = cut_into_blocks(kind[order], sites.bounds)
+        network = sites.nodes[order, :2], sites.weight[order], pair_of[order], *blocks, self.ends
         self._arrays = network, tuple(self.effects), self.cells, self.flow
 
     def change(self, state: Array, epoch: int) -> Array:
@@ -78,6 +84,64 @@ class LinkedPairs(PairClosure):
 
     def _views(self, state: Array) -> tuple[Array, Array]:
         return self.singles(state), self.joints(state).reshape(-1, self.initial.shape[1] ** 2)
+
+
+# A pair's cell (a, b) is at a × S + b. Indices in the inner loops are unsigned, which spares the
+# check for counting from the end.
+
+
+@kernel(allocates=False)
+def _add_links(
+    joints: Array, change: Array, hazard: Array, links: tuple, effects: tuple, cells: tuple
+) -> None:
+    """Apply a block of links, all of one direction, to their own pairs and to the hazards."""
+    nodes, weight, pair_of, states = links
+    before, position, move, value, bounds, moves = effects
+    cell_before, cell_after, cell_value = cells
+    strides = (states, 1) if nodes[0, 0] < nodes[0, 1] else (1, states)  # of source and target
+    for cell in range(len(cell_value)):
+        old = uint(cell_before[cell, 0] * strides[0] + cell_before[cell, 1] * strides[1])
+        new = uint(cell_after[cell, 0] * strides[0] + cell_after[cell, 1] * strides[1])
+        for link in range(len(weight)):
+            pair = uint(pair_of[link])
+            amount = weight[link] * cell_value[cell] * joints[pair, old]
+            change[pair, old] -= amount
+            change[pair, new] += amount
+    for row in range(bounds[1], bounds[2]):
+        end, each = position[row], move[row]
+        old, new = uint(moves[each, 0] * strides[end]), uint(moves[each, 1] * strides[end])
+        other = uint(strides[1 - end])
+        cause = old + uint(before[row, 1 - end]) * other
+        for link in range(len(weight)):
+            pair = uint(pair_of[link])
+            if joints[pair, cause] > 0:
+                # The pair's own margin stands for ρ_i, so the ratio stays within [0, 1].
+                margin = 0.0
+                for b in range(uint(states)):
+                    margin += max(joints[pair, old + b * other], 0.0)
+                given = weight[link] * value[row] * (joints[pair, cause] / margin)
+                hazard[uint(nodes[link, uint(end)]), uint(each)] += given
+                for b in range(uint(states)):  # the part of the hazard that is this pair's own
+                    amount = given * joints[pair, old + b * other]
+                    change[pair, old + b * other] += amount
+                    change[pair, new + b * other] -= amount
+
+
+@kernel(allocates=False)
+def _add_hazards(
+    joints: Array, change: Array, hazard: Array, ends: NDArray, moves: NDArray, states: int
+) -> None:
+    """Move each end of a block of pairs by its node's hazards, whatever the other end is."""
+    for end in range(uint(2)):
+        own, other = (1, states) if end else (states, 1)
+        for each in range(uint(len(moves))):
+            for b in range(states):
+                old = uint(moves[each, 0] * own + b * other)
+                new = uint(moves[each, 1] * own + b * other)
+                for pair in range(len(ends)):
+                    amount = hazard[uint(ends[pair, end]), each] * joints[pair, old]
+                    change[pair, old] -= amount
+                    change[pair, new] += amount
 
 
 @kernel(allocates=False)
@@ -92,54 +156,24 @@ def _change(
     cells: tuple,
     flow: Array,
 ) -> None:
-    nodes, weight, site_bounds, pair_of, ends = network
-    before, position, move, value, bounds, moves = effects
-    cell_before, cell_after, cell_value = cells
+    nodes, weight, pair_of, cuts, block_bounds, ends = network
+    _, _, move, value, bounds, moves = effects
     states = singles.shape[1]
     hazard = flow  # until it is multiplied by the nodes' probabilities, at the end
     hazard[:] = 0.0
-    for first, last in rows_in_force(site_bounds, epoch):
-        for site in range(first, last):
-            if nodes[site, 1] == ABSENT:
-                for row in range(bounds[0], bounds[1]):
-                    hazard[nodes[site, 0], move[row]] += weight[site] * value[row]
+    for first, last in rows_in_force(block_bounds, epoch):
+        for block in range(first, last):
+            start, stop = cuts[block], cuts[block + 1]
+            if nodes[start, 1] != ABSENT:
+                links = nodes[start:stop], weight[start:stop], pair_of[start:stop], states
+                _add_links(joints, joint_change, hazard, links, effects, cells)
                 continue
-            pair = pair_of[site]
-            lower = int(nodes[site, 0] > nodes[site, 1])  # the lower node's position in the site
-            for cell in range(len(cell_value)):
-                a, b = cell_before[cell, lower], cell_before[cell, 1 - lower]
-                amount = weight[site] * cell_value[cell] * joints[pair, a * states + b]
-                joint_change[pair, a * states + b] -= amount
-                a, b = cell_after[cell, lower], cell_after[cell, 1 - lower]
-                joint_change[pair, a * states + b] += amount
-            for row in range(bounds[1], bounds[2]):
-                end = position[row]
-                old, new = moves[move[row], 0], moves[move[row], 1]
-                # Steps through a pair's cells, for the moving node's state and for the other's.
-                own, other = (states, 1) if end == lower else (1, states)
-                # The pair's own margin stands for ρ_i, so the ratio stays within [0, 1].
-                margin = 0.0
-                for b in range(states):
-                    margin += max(joints[pair, old * own + b * other], 0.0)
-                part = joints[pair, old * own + before[row, 1 - end] * other]
-                if part > 0:
-                    given = weight[site] * value[row] * (part / margin)
-                    hazard[nodes[site, end], move[row]] += given
-                    for b in range(states):
-                        amount = given * joints[pair, old * own + b * other]
-                        joint_change[pair, old * own + b * other] += amount
-                        joint_change[pair, new * own + b * other] -= amount
-    for pair in range(len(ends)):
-        for each in range(len(moves)):
-            old, new = moves[each, 0], moves[each, 1]
-            of_first, of_second = hazard[ends[pair, 0], each], hazard[ends[pair, 1], each]
-            for b in range(states):
-                amount = of_first * joints[pair, old * states + b]
-                joint_change[pair, old * states + b] -= amount
-                joint_change[pair, new * states + b] += amount
-                amount = of_second * joints[pair, b * states + old]
-                joint_change[pair, b * states + old] -= amount
-                joint_change[pair, b * states + new] += amount
+            for row in range(bounds[0], bounds[1]):
+                for site in range(start, stop):
+                    hazard[nodes[site, 0], move[row]] += weight[site] * value[row]
+    for start in range(0, len(ends), BLOCK):
+        some = slice(start, start + BLOCK)
+        _add_hazards(joints[some], joint_change[some], hazard, ends[some], moves, states)
     for node in range(len(singles)):
         for each in range(len(moves)):
             flow[node, each] *= singles[node, moves[each, 0]]
