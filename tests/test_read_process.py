@@ -1,5 +1,7 @@
 """The TOML form of a process, which later versions must go on reading."""
 
+from pathlib import Path
+
 import pytest
 
 import netcaliber as nc
@@ -29,6 +31,16 @@ def read(tmp_path):
 @pytest.mark.parametrize("text", [SIS, "format_version = 1\n" + SIS, SIS.replace("\n", "\r")])
 def test_version_1(read, text, encoding):
     assert repr(read(text, encoding)) == repr(nc.processes.sis(0.5, 1))
+
+
+def test_a_stored_file_of_version_1_still_means_the_same():
+    process = nc.read_process(Path(__file__).parent / "stored" / "process_v1.toml")
+    assert process.states == ("empty", "hare", "lynx")
+    assert process.kind == "probabilities"
+    assert process.table(1).loc["empty", "lynx"] == 0.125
+    assert process.table(2).loc["lynx lynx", "hare lynx"] == 0.25
+    assert process.table(2).loc["empty lynx", "lynx empty"] == 0.5
+    assert process.table(3).loc["lynx empty hare", "lynx hare empty"] == 1
 
 
 def test_mirror_and_numbered_states(read):

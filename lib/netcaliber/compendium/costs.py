@@ -1,0 +1,65 @@
+"""Rough running times, from a model's size alone, so that a choice of methods is repeatable.
+
+The constants are seconds on one core, set from runs on networks of 10 to 100,000 nodes.
+They tell a second from a minute, and no more.
+"""
+
+import math
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..model import Model
+from ..sites import ABSENT
+
+
+def rough_seconds(model: Model, times: NDArray) -> dict[str, float]:
+    """Estimate the time of each method of `solve`, and of one realisation ("simulation")."""
+    nodes, states = model.initial.shape
+    sites, last = model.sites, float(times[-1])
+    epochs = sites.epoch_at(last) + 1
+    in_force = sites.bounds[0] + (sites.bounds[epochs] - sites.bounds[0]) / epochs
+    pairs = sites.nodes[sites.size == 2, :2]
+    linked = len(pd.unique(pairs.min(axis=1).astype(np.int64) * nodes + pairs.max(axis=1)))
+    if model.process.continuous:
+        events, fastest = _most_events(model, last)
+        products = events + 10 * (epochs + len(times))
+        evaluations = fastest + 15 * epochs + 300
+    else:
+        events = products = evaluations = last
+    configurations = states**nodes if nodes * math.log2(states) < 100 else math.inf
+    links = min(in_force, 2 * linked)
+    # Rates keep a record for each node, which outgrows the processor's cache.
+    per_event = 1e-8 * (np.clip(nodes / 2000, 1, 8) if model.process.continuous else 1)
+    each = {
+        "maxent": 1.2e-8 * links * nodes * states**3 + 1e-8 * (nodes * states) ** 2,
+        "pair": 2e-8 * (linked + in_force) * states**2,
+        "independent": 2e-8 * (in_force + nodes * states),
+        "mixed": 0.0,
+    }
+    return {
+        "exact": (products + len(times)) * (1e-10 * configurations * (in_force + nodes) + 5e-5),
+        **{name: evaluations * (seconds + 1.5e-5) for name, seconds in each.items()},
+        "simulation": per_event * (events + nodes + len(times) + len(sites.weight) * (epochs > 1)),
+    }
+
+
+def in_words(seconds: float) -> str:
+    """Give an estimate no more precisely than it is known."""
+    for length, unit in ((86_400, "days"), (3600, "hours"), (60, "minutes"), (1, "seconds")):
+        if seconds > 2 * length:
+            count = float(f"{seconds / length:.1g}")
+            return f"about {count:g} {unit}" if count < 365 else "years"
+    return "a moment"
+
+
+def _most_events(model: Model, last: float) -> tuple[float, float]:
+    """Count the events if every site could always fire: all, and those of the busiest node."""
+    sites = model.sites
+    rates = [model.process.transitions(size).value.max(initial=0) for size in (1, 2, 3)]
+    lengths = np.append(last, np.diff(np.minimum(np.append(sites.starts, last), last)))
+    rows = np.diff(sites.bounds, prepend=0)
+    events = sites.weight * np.array(rates)[sites.size - 1] * np.repeat(lengths, rows)
+    by_node = np.bincount(sites.nodes[sites.nodes != ABSENT], np.repeat(events, sites.size))
+    return float(events.sum()), float(by_node.max(initial=0))
