@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from .links import Links
 from .process import Process
@@ -134,11 +135,15 @@ def _two_link_paths(links: Links) -> _Rows:
 def _merge(parts: list[_Rows], node_count: int) -> _Rows:
     """Sort the sites and add up the weights of equal ones."""
     epoch, nodes, weight = (np.concatenate(column) for column in zip(*parts, strict=True))
-    major = (epoch * 4 + _size(nodes)) * node_count + nodes[:, 0]
-    minor = nodes[:, 1].astype(np.int64) * (node_count + 1) + nodes[:, 2]
-    order = np.lexsort((minor, major))
-    major, minor = major[order], minor[order]
-    distinct = np.ones(len(order), bool)
-    distinct[1:] = (major[1:] != major[:-1]) | (minor[1:] != minor[:-1])
-    kept = order[distinct]
-    return epoch[kept], nodes[kept], np.add.reduceat(weight[order], np.flatnonzero(distinct))
+    # A sparse matrix does both, and much faster than sorting by several keys.
+    heads, row = np.unique(
+        (epoch * 4 + _size(nodes)) * node_count + nodes[:, 0], return_inverse=True
+    )
+    base = np.int64(node_count + 1)
+    column = (nodes[:, 1] - ABSENT) * base + (nodes[:, 2] - ABSENT)
+    matrix = sparse.csr_array((weight, (row, column)), shape=(len(heads), base**2))
+    matrix.sum_duplicates()
+    lengths, nodes = np.diff(matrix.indptr), np.empty((matrix.nnz, 3), np.int32)
+    nodes[:, 0] = np.repeat(heads % node_count, lengths)
+    nodes[:, 1], nodes[:, 2] = (part + ABSENT for part in np.divmod(matrix.indices, base))
+    return np.repeat(heads // (4 * node_count), lengths), nodes, matrix.data
