@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -145,3 +146,11 @@ def test_a_result_keeps_its_labels_through_netcdf(labels, stored, tmp_path):
     assert loaded["node"].values.tolist() == stored
     assert int(loaded.attrs["seed"]) == 2**100
     assert {"model", "method", "version", "format_version"} <= set(loaded.attrs)
+
+
+def test_a_stored_result_of_version_1_still_opens_and_serves():
+    stored = xr.load_dataset(Path(__file__).parent / "stored" / "result_v1.nc")
+    model = nc.Model(nc.processes.competition(b=0.5), nx.path_graph("abc"), {"a": "occupied"})
+    fresh = nc.solve(model, 3, method="exact", record=["pair", "successive", "census"])
+    xr.testing.assert_allclose(stored, fresh)
+    xr.testing.assert_allclose(nc.predict_successive(model, stored), fresh["successive"])
