@@ -1,0 +1,360 @@
+#import "numbers.typ": *
+
+#let title = "[Re] Maximum entropy for dynamic processes on networks"
+#set document(title: title, author: "The netcaliber developers", date: none)
+#set page(paper: "a4", margin: (x: 19mm, y: 20mm), numbering: "1")
+#set text(size: 10pt, lang: "en", region: "gb")
+#set par(justify: true)
+#set heading(numbering: "1")
+#set math.equation(numbering: "(1)")
+#set table(stroke: none, inset: (x: 4pt, y: 3.2pt))
+#show heading: set text(size: 11.5pt)
+#show heading: set block(above: 1.4em, below: 0.8em)
+#show figure.caption: set text(size: 9pt)
+#show figure.caption: set align(left)
+#show figure.where(kind: table): set figure.caption(position: top)
+#show table: set text(size: 9pt)
+#show table: set par(justify: false)
+
+#let plate(name, caption, width: 100%) = figure(
+  image("/figures/" + name + ".pdf", width: width),
+  caption: caption,
+  placement: auto,
+)
+#let ruled(head, ..arguments) = table(
+  ..arguments.named(),
+  table.hline(),
+  table.header(..head.map(strong)),
+  table.hline(stroke: 0.4pt),
+  ..arguments.pos(),
+  table.hline(),
+)
+#let verdict(holds) = if holds [Confirmed] else [*Not confirmed*]
+#let runs = identity("equation").len()
+#let setting = [#whole(study.realisations) realisations of #study.steps steps]
+#let worst(process) = span(values(approximation(process), "worst_error"))
+#let departs(process) = span(values(approximation(process), "departs"))
+
+#text(size: 17pt, weight: "bold", title)
+
+The netcaliber developers
+
+_An independent replication of N. Abadi and F. Ruzzenenti, “Maximum entropy for dynamic processes
+on networks”, arXiv:2504.04240. Its authors had no part in this report or its code, and have not
+reviewed them._
+
+#block(fill: luma(245), inset: 8pt, width: 100%)[
+  *Summary.* The paper derives, from maximum caliber, an equation for processes in which each step
+  draws a link and a table changes the states of its two ends. We rebuilt it from the text alone.
+  The equation passes in #passes("equation") of #runs simulations, under a test that rejects wrong
+  equations. The reductions to logistic, Lotka–Volterra and SIR equations are algebraically right.
+  We also reproduce the abrupt failure of the paper's approximation, but in our runs it is
+  round-off: it moves with the precision of the arithmetic, and renormalising removes it. What
+  remains is a gradual error, of up to #rounded(calc.max(..values(rows("approximation"), "worst_error")))
+  in a node's probability. We then integrate the exact dynamics, which the paper leaves open, measure
+  two better closures against it, and recover the multipliers from data.
+]
+
+= The model
+
+Each of $N$ nodes is in one of $S$ states. A step draws the link $i -> j$ with probability
+$P(i, j)$, which in the paper is uniform. The two ends then go from the states $(s, r)$ to
+$(s', r')$ with probability $B(s', r' | s, r)$. Transitions are grouped into interactions, such as
+birth or predation, and a selector function $f_alpha$ is 1 on those of the interaction $alpha$.
+Among all distributions of paths with given averages of the $f_alpha$, the one of greatest entropy
+has
+
+$ B(s', r' | s, r) = 1 / Z(s, r) exp(- sum_alpha lambda_alpha f_alpha (s, r, s', r')). $
+
+So an interaction has the weight $v_alpha = e^(-lambda_alpha)$, no change weighs 1, and each column
+of the table is normalised. Summing over all nodes but one gives the paper's central result, the
+chance that node $k$ goes from $s$ to $s' != s$ in one step:
+
+$ rho_k (s, s') = sum_(i, r, r') [P(k, i) B(s', r' | s, r) + P(i, k) B(r', s' | r, s)]
+  rho_(k i) (s, r). $ <node>
+
+It needs the pairs $rho_(k i)$, whose own equation needs triples, and so on. The paper cuts this
+hierarchy with the _independent-node approximation_, $rho_(k i) (s, r) approx rho_k (s) rho_i (r)$.
+It studies three processes (competition, predator–prey and an epidemic, with 2, 3 and 4 states) on
+three networks of #method.networks.regular.nodes nodes (@networks).
+
+= What we did, and what we found
+
+The paper's code, networks, weights and initial states were not available to us, nor were its
+plotted curves. We therefore replicate its claims and not its curves. We drew our own inputs once,
+from a seed fixed before any result was seen, and ran #setting for each of the #runs combinations.
+@claims lists the claims. Figures 1 to 7 carry the numbers that they have in the paper.
+
+#figure(
+  caption: [The paper's claims. The last column is the number of the notebook behind each.],
+  placement: auto,
+  ruled(
+    ([Claim], [Verdict], [Evidence], [No.]),
+    columns: (1.15fr, 0.72fr, 1.5fr, auto),
+    align: left,
+    [@node holds in simulations (figures 2, 4, 6).],
+    verdict(passes("equation") == runs),
+    [Standardised residuals have an r.m.s. of #span(values(identity("equation"), "rms")).],
+    [03],
+
+    [The approximation is accurate at first (figures 3, 5, 7).],
+    [Confirmed],
+    [Its error passes 0.05 at steps #departs("predator_prey") (predator–prey) and
+      #departs("epidemic") (epidemic). For competition it is at most
+      #rounded(exact.worst_error.competition.independent.max).],
+    [04, 07],
+
+    [It then departs abruptly.],
+    [Reproduced, but as round-off],
+    [At steps #span(roundoff.departure_float64, digits: 3) in double precision, and
+      #span(roundoff.departure_float32) in single. Never if renormalised.],
+    [05],
+
+    [The departure is less abrupt for predator–prey, and earlier still for the epidemic.],
+    [In part],
+    [Both have a gradual error that competition lacks, but with our weights it sets in at about the
+      same step for the two.],
+    [04, 05],
+
+    [Complete mixing gives the logistic, Lotka–Volterra and SIR equations.],
+    verdict(mixing.closed_forms_equal),
+    [The closed forms equal the general equation symbolically.],
+    [06],
+
+    [The term dropped on the way is small for large $N$.],
+    [Confirmed, with an exception],
+    [Its effect falls as $N^(-a)$, with $a$ =
+      #span(mixing.dropped_term_exponent.values().map(calc.abs), digits: 3). On a full network the
+      SIR healing rate turns negative.],
+    [06],
+
+    [The exact dynamics could not be integrated.],
+    [Done here],
+    [#percent(exact.within_two_errors) of simulated probabilities lie within two standard errors of
+      our solution.],
+    [07],
+
+    [Selector functions are combinations of moments (appendix A).],
+    verdict(moments.selector_values_wrong == 0),
+    [#moments.selector_values_wrong of #whole(moments.selector_values_checked) values differ in
+      exact arithmetic.],
+    [09],
+
+    [A link choice that depends on the states gives a random walk (appendix B).],
+    [Confirmed],
+    [A cycle's mean cover time is #rounded(walks.classical.cycle.exact, digits: 4), against the
+      classical #rounded(walks.classical.cycle.formula, digits: 4).],
+    [10],
+
+    [One- and three-node interactions fit the same scheme (appendix C).],
+    [Confirmed, after a correction],
+    [The printed $f_B$ is wrong in #triples.f_B_cases_wrong_as_printed of #triples.f_B_cases cases.],
+    [11],
+  ),
+) <claims>
+
+#plate("fig1_networks", width: 85%)[
+  Our three networks: connected Watts–Strogatz graphs with rewiring 0, 0.5 and 1. Each has
+  #method.networks.regular.links links, two for every edge.
+] <networks>
+
+= The single-node equation holds
+
+Both sides of @node can be measured in a simulation. Plotted against each other they fall on the
+diagonal, as in the paper (upper rows of figures 2, 4 and 6). That is a weak test. If we replace
+the measured pairs by the product $rho_k rho_i$, which is false, no point leaves the diagonal by more
+than #rounded(calc.max(..values(identity("product"), "largest_gap")), digits: 1).
+
+We therefore divide each difference by its binomial standard error, for the changes that are
+expected at least ten times (lower rows). A right prediction gives residuals whose r.m.s. is 1 or a
+little less, and we reject one that exceeds 1 by four standard errors of that r.m.s. The equation
+gives #span(values(identity("equation"), "rms")), and passes in #passes("equation") of #runs runs.
+The product gives #span(values(identity("product"), "rms")), and passes in #passes("product"). A table
+with slightly wrong weights gives #span(values(identity("wrong table"), "rms")), and passes in
+#passes("wrong table").
+
+#plate("fig2_competition_identity")[
+  Competition. Above: the measured chance of two successive states against @node, for every node,
+  step and pair of states. Below: standardised residuals of the changes, for the equation and for
+  the product $rho_k rho_i$ in place of the pair. #setting.
+]
+#plate("fig3_competition_approximation")[
+  Competition: three nodes' probabilities, by state (rows) and network (columns). Markers are the
+  simulation. Thick lines are the independent-node approximation. Thin lines are the same recursion
+  without renormalisation, in double precision.
+]
+#plate("fig4_predator_prey_identity")[Predator–prey, laid out like figure 2.]
+#plate("fig5_predator_prey_approximation")[Predator–prey, laid out like figure 3.]
+#plate("fig6_epidemic_identity")[The epidemic, laid out like figure 2.]
+#plate("fig7_epidemic_approximation")[The epidemic, laid out like figure 3.]
+
+= The abrupt departure can be had from round-off
+
+Iterated exactly as written, the approximation runs smoothly and then shoots away (thin lines in
+figures 3, 5 and 7), as the paper describes. The cause in our runs is simple. Let a node's
+probabilities sum to $1 + epsilon_k$, and let $Q = P + P^top$. Summing the recursion over states
+removes the table and leaves
+
+$ epsilon'_k = epsilon_k + (1 + epsilon_k) sum_i Q_(k i) epsilon_i. $
+
+In exact arithmetic $epsilon$ stays 0, but that fixed point is unstable. Each step multiplies a
+small error by 1 plus the largest eigenvalue of $Q$, which is $1 + 2 \/ N$ on a regular network and
+#span(roundoff.growth_factor, digits: 3) on ours. Round-off in double precision should then show at
+steps #span(roundoff.departure_predicted, digits: 3), and it does at
+#span(roundoff.departure_float64, digits: 3). Each further decimal digit delays it by
+#rounded(roundoff.steps_per_digit.measured, digits: 3) steps, against
+#rounded(roundoff.steps_per_digit.derived, digits: 3) derived, and the dependence on $N$ is as
+derived too (@scaling). Dividing each node's probabilities by their sum changes nothing in exact
+arithmetic, and removes the departure (thick lines).
+
+This shows that round-off is _sufficient_ for an abrupt departure. We think it the likely cause of
+the one in the paper, but without the authors' code we cannot prove that. It would be ruled out if
+their code renormalises, or if their departure stays where it is in single precision.
+
+The approximation has a real error too, and that one is gradual. Against the exact solution of the
+next section its worst value is #span(exact.worst_error.competition.independent) for competition,
+#span(exact.worst_error.predator_prey.independent) for predator–prey and
+#span(exact.worst_error.epidemic.independent) for the epidemic.
+
+#plate("roundoff_scaling")[
+  The step at which the recursion as written departs, against the precision of its arithmetic and
+  against the size of the network. Grey lines are derived, with nothing fitted.
+] <scaling>
+
+#place.flush()
+
+= The exact dynamics, and better closures
+
+The largest case has $4^10$ configurations, about a million. Their distribution can be evolved
+without a transition matrix, by applying each link's small table along two axes of an array. That
+is #rounded(speedup("exact, 300 steps")) times as fast as building and multiplying a sparse matrix, and
+takes #rounded(machine.exact_megabytes) MB. A binomial test of every simulated count rejects this
+solution in #exact.runs_rejected.exact of #runs runs. The same solver gives the long run: on the
+#exact.long_run.network network the epidemic ends with everyone dead with probability
+#rounded(exact.long_run.epidemic_fates.extinct), and otherwise freezes on a full network.
+
+Against that reference we measure two closures, both derived from the table. The _pair_ closure
+follows linked pairs, and takes two neighbours of a node as independent given that node. The
+_maxent_ closure follows all pairs, and gives each triple the distribution of greatest entropy with
+its three pairs (T. Rogers, arXiv:1103.4980). Unlinked pairs matter here, because one draw a step
+and the risk of extinction correlate all nodes.
+
+#figure(
+  caption: [The worst error in any node's probability over #exact.steps steps, against the exact
+    solution. Each range is over the three networks.],
+  ruled(
+    ([Process], [Independent nodes], [Pair], [Maxent], [Simulation]),
+    columns: 5,
+    align: left,
+    ..for (key, name) in (
+      competition: [Competition],
+      predator_prey: [Predator–prey],
+      epidemic: [Epidemic],
+    ) {
+      let errors = exact.worst_error.at(key)
+      (name, ..("independent", "pair", "maxent", "simulation").map(it => span(errors.at(it))))
+    },
+  ),
+) <errors>
+
+Over the #runs runs (@errors, @growth), maxent lowers the paper's error by a median factor of
+#rounded(exact.gain.maxent.median), and by at least #rounded(exact.gain.maxent.min). The pair closure
+gains a median of #rounded(exact.gain.pair.median), and at worst #rounded(exact.gain.pair.min), which
+is a loss. Those runs share only three sets of weights. Over #validity.trials.by_process further
+draws on smaller networks (@draws), maxent's median gain is
+#rounded(validity.not_absorbing.maxent.median_gain) without an absorbing state and
+#rounded(validity.absorbing.maxent.median_gain) with one, where its worst error is still
+#rounded(validity.absorbing.maxent.largest). No closure sees that a whole population may vanish, and
+a larger network does not help when the population starts from a few nodes. Our advice is to solve
+exactly where that fits in memory, and otherwise to simulate, or to check a closure against a
+simulation before relying on it.
+
+#plate("exact_errors")[
+  The largest error in any node's probability at each step, against the exact solution. “Mixed”
+  gives all nodes one distribution. The simulation has #whole(exact.realisations) realisations.
+] <growth>
+
+#plate("validity_draws")[
+  The worst error of each approximation, for #validity.draws random draws of weights, network and
+  initial state in each column.
+] <draws>
+
+= Complete mixing, the appendices and continuous time
+
+The paper's three textbook equations follow from its general population equation, provided that
+their letters are read as entries of the table and not as weights. They describe large networks.
+In our examples their worst error in a share of the nodes is
+#span(mixing.total_error.values().map(it => it.at("10"))) at $N = 10$, and
+#span(mixing.total_error.values().map(it => it.at("320")), digits: 1) at $N = 320$. Most of that comes from
+taking nodes as independent, and less from the term that the derivation drops.
+
+The appendices sketch extensions, which we ran both exactly and by simulation. A random walker
+covers the three networks in #span(walks.cover_time.values().map(it => it.exact)) steps on average.
+Letting a prey flee to an empty neighbour, a three-node rule, raises its chance of lasting
+#triples.steps steps from #rounded(triples.prey_survival_by_weight_of_fleeing.at("0").exact, digits: 3) to
+at most #rounded(triples.prey_survival_by_weight_of_fleeing.at("100").exact, digits: 3). The same tables
+serve in continuous time. For SIR among the Florentine families, the mean outbreak reaches
+#rounded(florence.mean_size.simulation, digits: 3) families, where maxent gives
+#rounded(florence.mean_size.maxent, digits: 3), the pair closure
+#rounded(florence.mean_size.pair, digits: 3) and independent nodes
+#rounded(florence.mean_size.independent, digits: 3).
+
+= Inference
+
+Maximum caliber starts from observed averages, yet the paper only runs it forwards. Given a log of
+changes, the multipliers at which each interaction's expected count equals its observed count are
+also those of greatest likelihood. We recover the weights of all three processes from logs that
+name neither the link nor the interaction. Over #inference.coverage.data_sets synthetic data sets
+for each, the 95% intervals contain the truth in
+#span(("competition", "predator_prey", "epidemic").map(it => 100 * inference.coverage.at(it).all), digits: 3)%
+of cases.
+
+From population curves alone, an approximation's error becomes a bias. On noise-free predator–prey
+data the worst estimate is off by #rounded(inference.worst_bias_percent.predator_prey.independent)% through
+independent nodes, and by #rounded(inference.worst_bias_percent.predator_prey.maxent)% through maxent.
+But on an SIS epidemic that often dies out, maxent is off by
+#rounded(inference.worst_bias_percent.sis.maxent)%, and only the exact solution returns the truth.
+
+For the influenza outbreak in a boarding school in 1978 (British Medical Journal 1978, 1:587, as
+read off its graph for the R package outbreaks), least squares on well-mixed SIR gives
+$beta$ = #rounded(inference.school.beta.estimate, digits: 3) and
+$gamma$ = #rounded(inference.school.gamma.estimate, digits: 3) a day. SIR fits the end badly
+(@school): it leaves #rounded(inference.school.last_day_fitted) boys in bed on the last day, where
+there were #inference.school.last_day_observed.
+
+#plate("inference_school")[
+  The boarding-school outbreak and the fitted SIR model. The band holds 95% of the
+  #inference.school.major_runs simulated outbreaks that took off. On the right each is shifted to its
+  own peak.
+] <school>
+
+#place.flush()
+
+= Errata, and our choices
+
++ Row 10 of table IV lacks its first cell. Moved one place to the right, it makes the table
+  mirror-symmetric, as the paper says that it is.
++ The text gives the epidemic spontaneous births, and calls $s$ a move of the infected. The table has
+  no such births, and its $s$ swaps a susceptible with a recovered. We follow the table.
++ The text and caption of figure 5 disagree about rows and columns. We follow the captions.
++ In the SIR equations the healing rate $h (1 - N' \/ (N - 1))$ is negative when all nodes are
+  occupied, where it should be 0. The dropped term accounts for the difference.
++ In appendix C, $f_B$ should be 1 when exactly two of three nodes are distinct. As printed it is
+  $-1$ for $i = j = k$, and misses both $i != j = k$ and $i = k != j$. We use
+  $delta_(i j) + delta_(j k) + delta_(i k) - 3 delta_(i j) delta_(j k)$.
++ In appendix A, constraining one delta fixes one combination of moments, and not each of them.
+
+Where the paper is silent, we drew weights uniformly between 0 and 1 and initial states uniformly,
+used Watts–Strogatz graphs, and plotted the first three nodes. For three-node rules, the second link
+is drawn among those that leave the first one's target.
+
+= Limits
+
+Our inputs are not the authors', so a difference in a curve is no evidence against theirs. The size
+of every approximation's error depends strongly on the weights, and our trials cover small networks
+without hubs. The exact solution grows as $S^N$, and stops at a few tens of nodes even with two
+states. The errors of a fit to curves assume that the chosen method is right. The speed and memory
+quoted are from one machine, with #machine.threads threads.
+
+Every result in this report is read from a file that a notebook writes. `make paper` runs the
+notebooks and typesets it again, and `make benchmark` renews the timings.

@@ -1,0 +1,105 @@
+"""The files around the package: set-up, inputs, the README, and the notebooks as stored."""
+
+import re
+import runpy
+import tomllib
+from pathlib import Path
+
+import nbformat
+import networkx as nx
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from netcaliber import compendium
+
+ROOT = Path(__file__).parents[1]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def requirements(*extras):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    optional = project["optional-dependencies"]
+    return project["dependencies"] + [line for extra in extras for line in optional[extra]]
+
+
+def test_conda_gets_the_same_stack():
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text("utf-8"))["dependencies"]
+    expected = [*requirements("notebooks", "cluster", "test"), "python=3.11", "pip", "-e ."]
+    assert sorted(conda + pip["pip"]) == sorted(expected)
+    assert not (ROOT / "binder").exists()  # repo2docker would then ignore environment.yml
+
+
+def test_the_lock_file_meets_every_requirement():
+    lines = (ROOT / "requirements.lock").read_text("utf-8").splitlines()
+    pins = dict(line.split(";")[0].strip().split("==") for line in lines)
+    for wanted in map(Requirement, requirements("notebooks", "cluster", "test", "develop")):
+        assert pins[canonicalize_name(wanted.name)] in wanted.specifier
+
+
+def test_the_inputs_can_be_drawn_again():
+    drawn = runpy.run_path(str(ROOT / "data" / "draw_inputs.py"))["draw"]()
+    assert len(drawn) == 4
+    for name, text in drawn.items():
+        assert (ROOT / "data" / name).read_text("utf-8") == text
+
+
+@pytest.mark.parametrize("name", compendium.NETWORKS)
+def test_each_network_is_connected_with_forty_links(name):
+    graph = compendium.paper_network(name)
+    assert list(graph) == list(range(10))
+    assert graph.number_of_edges() == 20
+    assert nx.is_connected(graph)
+
+
+def test_the_report_finds_every_number_and_fills_six_to_ten_pages():
+    pdf = runpy.run_path(str(ROOT / "scripts" / "typeset.py"))["typeset"]()
+    assert 6 <= len(re.findall(rb"/Type\s*/Page\b", pdf)) <= 10
+
+
+def python_blocks(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+def test_the_readme_example_prints_what_it_says(capsys):
+    (example,) = python_blocks(ROOT / "README.md")
+    exec(example, {})
+    promised = re.findall(r"^print\(.*\)  # (.*)$", example, re.MULTILINE)
+    assert capsys.readouterr().out.splitlines() == promised != []
+
+
+def test_the_examples_of_writing_a_process_run():
+    names = {}
+    for block in python_blocks(ROOT / "docs" / "processes.md"):
+        exec(block, names)
+    assert names["runs"]["population"].sum("state").values == pytest.approx(len(names["graph"]))
+
+
+@pytest.mark.parametrize("page", PAGES + NOTEBOOKS, ids=lambda path: path.name)
+def test_links_lead_somewhere(page):
+    text = page.read_text("utf-8")
+    if page.suffix == ".ipynb":
+        cells = nbformat.reads(text, 4).cells
+        text = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    targets = re.findall(r"\]\((?!https?:)([\w./-]+)[#)]", text)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
+def test_a_notebook_is_stored_run_and_clean(path):
+    # nbval would pass a notebook that was never run.
+    cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
+    assert cells[0].metadata.get("tags") == ["parameters"]
+    assert "compendium.start()" in cells[1].source
+    assert any(
+        cell.outputs for cell in cells if "nbval-check-output" in cell.metadata.get("tags", [])
+    )
+    for output in (output for cell in cells for output in cell.outputs):
+        assert output.output_type != "error"
+        assert output.get("name") != "stderr"
+    if path.name != "00_index.ipynb":
+        for listing in ("notebooks/00_index.ipynb", "README.md"):
+            assert path.name in (ROOT / listing).read_text("utf-8")
