@@ -80,7 +80,7 @@ def test_a_log_too_large_is_refused():
 
 def test_a_log_with_no_changes_has_its_columns():
     model = nc.Model(nc.processes.sis(), nx.path_graph(2), {})
-    log = nc.events(model, 5, realisations=3, seed=1)
+    log = nc.events(model, 2.5, realisations=3, seed=1)
     assert log.empty
     assert {"realisation", "time", "node", "before", "after"} <= set(log)
     assert log.attrs["realisations"] == 3

@@ -429,3 +429,13 @@ def test_a_likelihood_past_the_limit_is_refused(monkeypatch):
     model = CASES["plain"].model()
     with pytest.raises(MemoryError, match="more than 30 terms"):
         nc.fit_events(model, nc.events(model, 20, realisations=50, seed=1), until=20)
+
+
+def test_named_realisations_that_hide_silent_ones_draw_a_warning(tmp_path):
+    model = nc.Model(nc.processes.sir(0.05, 0.2), nx.path_graph(4), {0: "I"})
+    log = nc.events(model, 1, realisations=1000, seed=1)
+    log.assign(realisation="farm" + log["realisation"].astype(str)).to_csv(tmp_path / "log.csv")
+    with pytest.warns(UserWarning, match="others probably never did.*realisations="):
+        nc.fit_events(model, tmp_path / "log.csv", until=1)
+    told = nc.fit_events(model, tmp_path / "log.csv", until=1, realisations=1000).summary
+    assert (abs(told["estimate"] - [0.05, 0.2]) < 4 * told["error"]).all()

@@ -36,6 +36,27 @@ def test_every_form_of_an_initial_state_gives_the_same_model():
         )
 
 
+@pytest.mark.parametrize("labels", [[0, 1, 2], [(0, 0), (0, 1), (1, 1)], [1, "a", "b"]])
+def test_a_results_own_labels_can_be_passed_back(labels):
+    first = nc.Model(SIS, nx.path_graph(labels), {labels[0]: "I"})
+    result = nc.simulate(first, 1, realisations=5, seed=2**70)
+    start = result["probability"].sel(time=0)
+    for initial in (start, start.sortby("state").T, start.to_pandas().iloc[::-1, ::-1]):
+        turned = nc.Model(SIS, nx.path_graph(labels[::-1]), initial)
+        np.testing.assert_array_equal(turned.initial, first.initial[::-1])
+    again = {"seed": result.attrs["seed"], "nodes": result["node"][:2], "record": None}
+    part = nc.simulate(first, 1, realisations=5, **again)
+    xr.testing.assert_identical(part, result.isel(node=[0, 1]))
+
+
+def test_a_later_matrix_is_in_the_first_graphs_order():
+    graph = nx.Graph([(2, 0), (0, 1)])
+    same, as_matrix = ([(0, graph), (1, later)] for later in (graph, nx.to_numpy_array(graph)))
+    np.testing.assert_array_equal(
+        *(runs(nc.Model(SIS, each, {2: "I"})) for each in (same, as_matrix))
+    )
+
+
 def test_weights_count_only_when_named_and_unit_weights_equal_none():
     graph = nx.karate_club_graph()
     plain = runs(nc.Model(SIS, graph, {0: "I"}))
@@ -76,6 +97,12 @@ def test_one_node_rules_without_self_loops_get_a_message():
         (SIS, [[0, -1], [1, 0]], {}, {}, "link 0 → 1 is -1"),
         (SIS, [[0, math.nan], [1, 0]], {}, {}, "is nan"),
         (SIS, [[0, 1, 1], [1, 0, 1]], {}, {}, "square"),
+        (SIS, [[0, 1e308], [1e308, 0]], {}, {}, "Scale it down"),
+        (SIS, [[0, 1], [1, 0]], {}, {"weight": "w"}, "its entries are the weights"),
+        (SIS, [RING] * 4, {}, {}, "time at which each graph begins"),
+        (SIS, [(0, 1, 0.5), (1, 2, 0.5), (2, 0, 1)], {}, {}, "edges or the rows of a matrix"),
+        (SIS, [(0, RING), (1, np.ones((3, 3)))], {}, {}, "3 rows.*4 nodes"),
+        (SIS, RING, pd.DataFrame(0.5, list("abcd"), ["S", "I"]), {}, "Unknown node 'a'"),
         (SIS, RING, {}, {"weight": "w"}, "no number under the attribute 'w'"),
         (SIS, [(1, RING)], {}, {}, "start at 0"),
         (SIS, [(0, RING), (2, RING), (1, RING)], {}, {}, "increase"),

@@ -366,3 +366,15 @@ def test_code_in_a_file_stays_text(read, tmp_path):
     with pytest.raises(ValueError, match="not a number"):
         read(f"1 2 {{'weight': 1}}\n2 3 {{'weight': {code}}}")
     assert not (tmp_path / "ran").exists()
+
+
+def test_a_networkx_list_whose_labels_hold_blanks_is_refused(tmp_path):
+    nx.write_edgelist(nx.davis_southern_women_graph(), tmp_path / "women.txt")
+    with pytest.raises(ValueError, match="line 1.*labels hold blanks"):
+        nc.read_network(tmp_path / "women.txt")
+
+
+def test_a_weight_in_braces_may_have_double_quotes(tmp_path):
+    (tmp_path / "edges.txt").write_text('a b {"weight": 2}\nb c {"weight": 3}\n')
+    with pytest.warns(UserWarning):
+        assert nc.read_network(tmp_path / "edges.txt").size("weight") == 5

@@ -16,9 +16,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from .errors import listing
+from .labels import storable_labels
 from .model import Model
 from .process import Process
-from .results import DIMENSIONS, storable_labels
+from .results import DIMENSIONS
 
 
 def predict_successive(model: Model, result: xr.Dataset) -> xr.DataArray:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .errors import listing
-from .process import non_negative
+from .process import LARGEST, non_negative
 
 _Arrays = tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]
 
@@ -49,7 +49,7 @@ def read_links(network: Any, weight: Hashable | None, continuous: bool) -> Links
     parts = [read[id(graph)] for graph in graphs]
     epoch = np.repeat(np.arange(len(parts)), [len(part[0]) for part in parts])
     source, target, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
-    if (wrong := np.flatnonzero(~np.isfinite(weights) | (weights < 0))).size:
+    if (wrong := np.flatnonzero(~((weights >= 0) & (weights <= LARGEST)))).size:
         nodes, link = list(index), wrong[0]
         where = f"The weight of the link {nodes[source[link]]!r} → {nodes[target[link]]!r}"
         non_negative(float(weights[link]), where)
@@ -69,6 +69,17 @@ def _is_timeline(network: Any) -> bool:
 def _as_graph_or_matrix(network: Any) -> Any:
     if isinstance(network, nx.Graph):
         return network
+    first = network[0] if isinstance(network, list | tuple) and network else None
+    if isinstance(first, nx.Graph):
+        raise ValueError(
+            "A network that changes needs the time at which each graph begins, as in "
+            "[(0, g0), (5, g1)]. For one graph a step, pass list(enumerate(graphs))."
+        )
+    if isinstance(first, tuple) and len(first) == len(network) < 4:
+        raise ValueError(
+            "These tuples could be edges or the rows of a matrix. Pass networkx.Graph(edges) or "
+            "numpy.array(rows)."
+        )
     if isinstance(network, pd.DataFrame):
         if not network.index.is_unique or set(network.index) != set(network.columns):
             raise ValueError(
@@ -98,8 +109,22 @@ def _labels(network: Any) -> Any:
 
 
 def _arrays(network: Any, index: Mapping[Hashable, int], weight: Hashable | None) -> _Arrays:
+    if not isinstance(network, nx.Graph) and weight not in (None, "weight"):
+        raise ValueError(
+            f"A matrix has no attribute {weight!r}: its entries are the weights. Leave weight= out."
+        )
+    labelled = isinstance(network, nx.Graph | pd.DataFrame)
+    if not labelled and network.shape[0] != len(index):
+        raise ValueError(
+            f"A later matrix has {network.shape[0]} rows, but the first network has {len(index)} "
+            "nodes. Give every matrix a row for each of them, in the same order."
+        )
     try:
-        position = np.fromiter((index[node] for node in _labels(network)), np.int64)
+        position = (
+            np.fromiter((index[node] for node in _labels(network)), np.int64)
+            if labelled
+            else np.arange(len(index))
+        )
     except KeyError as error:
         raise ValueError(
             f"Unknown node {error.args[0]!r} in a later network. The first graph fixes the "

@@ -7,25 +7,27 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import NDArray
 
-from .errors import listing, unknown
+from .errors import listing
+from .labels import positions
 from .links import read_links
 from .process import Process, non_negative
 from .sites import build_sites
 
 
-def positions(
-    kind: str, names: Iterable[Any], index: Mapping[Hashable, int], where: str
-) -> NDArray[np.int64]:
-    """Map the user's names of nodes or states to their positions."""
-    found = []
-    for name in names:
-        try:
-            found.append(index[name])
-        except (KeyError, TypeError):
-            raise unknown(kind, name, index, where) from None
-    return np.array(found, np.int64)
+def _order(kind: str, labels: pd.Index, index: Mapping[Hashable, int]) -> NDArray[np.intp]:
+    """Sort a table's rows or columns by their labels, unless those only count them."""
+    if isinstance(labels, pd.RangeIndex) and set(labels) != set(index):
+        return np.arange(len(labels))
+    found = pd.Index(positions(kind, labels, index, "initial"))
+    if found.has_duplicates:
+        raise ValueError(
+            f"initial names the {kind} {labels[found.duplicated()][0]!r} twice. Mend its labels, "
+            "or give a plain array in the model's order."
+        )
+    return np.argsort(found)
 
 
 class Model:
@@ -49,7 +51,8 @@ class Model:
         holds every node and fixes their order.
     initial : mapping, sequence or array
         ``{node: state}``, with nodes left out in the first state; the states in node order; or
-        independent probabilities, with a row for each node and a column for each state.
+        independent probabilities, with a row for each node and a column for each state. A
+        DataFrame or DataArray is matched by its labels.
     weight : str, optional
         The edge attribute that holds the weights. Without it every edge weighs 1.
     activity : mapping, optional
@@ -136,6 +139,8 @@ class Model:
                 "initial must be {node: state}, a list of states in node order or an array of "
                 f"probabilities, not {initial!r}."
             )
+        if isinstance(initial, xr.DataArray) and initial.ndim in (1, 2):
+            initial = initial.transpose("node", ..., missing_dims="ignore").to_pandas()
         if isinstance(initial, Mapping | pd.Series):
             given = dict(initial.items())
             states = np.zeros(shape[0], np.int64)
@@ -151,8 +156,9 @@ class Model:
             )
         if np.ndim(rows[0]) == 0:
             return np.eye(shape[1])[positions("state", rows, self.state_index, "initial")]
-        if isinstance(initial, pd.DataFrame) and set(initial.columns) == set(self.state_index):
-            rows = initial.reindex(index=list(self.nodes), columns=list(self.state_index))
+        if isinstance(initial, pd.DataFrame):
+            rows = rows[_order("node", initial.index, self.node_index)]
+            rows = rows[:, _order("state", initial.columns, self.state_index)]
         return self._check_probabilities(rows, shape)
 
     def _check_probabilities(self, rows: Any, shape: tuple[int, int]) -> NDArray[np.float64]:

@@ -22,10 +22,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from .equations import node_changes
-from .model import positions
+from .labels import positions, storable_labels
 from .process import Process, non_negative
 from .request import check_times
-from .results import storable_labels
 
 
 class PopulationEquation:

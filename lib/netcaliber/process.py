@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from .errors import listing, unknown
 from .rules import assign_transitions, check_states, format_rule
 
+LARGEST = 1e100  # of a weight or rate, so that sums and products of them stay finite
 _MOST_TABLE_COLUMNS = 4096
 _MOST_SHOWN_COLUMNS = 27
 
@@ -39,6 +40,8 @@ def non_negative(value: object, what: str) -> float:
     """Return the value as a float, if it is a finite number that is not negative."""
     if not isinstance(value, Real) or not 0 <= float(value) < math.inf:
         raise ValueError(f"{what} is {value!r}. It must be a finite number, not negative or NaN.")
+    if float(value) > LARGEST:
+        raise ValueError(f"{what} is {value!r}, past the limit of {LARGEST:g}. Scale it down.")
     return float(value)
 
 

@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from .errors import unknown
-from .model import Model, positions
+from .labels import positions
+from .model import Model
 
 RECORDS = ("pair", "successive", "census")
 MOST_TIMES = 10**8
@@ -72,7 +74,7 @@ def make_request(
             f"model must be a Model(process, network, initial), not a {type(model).__name__}."
         )
     instants = check_times(times, model.process.continuous, long_run=long_run)
-    wanted = frozenset([record] if isinstance(record, str) else record)
+    wanted = frozenset([record] if isinstance(record, str) else () if record is None else record)
     wanted -= {"probability", "population"}
     if strange := sorted(wanted - set(RECORDS), key=str):
         raise unknown("variable", strange[0], RECORDS, "record")
@@ -86,7 +88,7 @@ def make_request(
     elif isinstance(nodes, str) or not isinstance(nodes, Iterable):
         raise TypeError(f"nodes must be a list, such as [{nodes!r}].")
     else:
-        chosen = positions("node", dict.fromkeys(nodes), model.node_index, "nodes")
+        chosen = pd.unique(positions("node", nodes, model.node_index, "nodes"))
     if not len(chosen) and (by_node := sorted(wanted - {"census"})):
         raise ValueError(f"{by_node[0]!r} is recorded by node, so nodes= must not be empty.")
     if memory_limit is None:

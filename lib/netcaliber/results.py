@@ -2,14 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Hashable, Mapping, Sequence
-from numbers import Integral
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from ._version import __version__
+from .labels import storable_labels
 from .model import Model
 from .request import Request
 
@@ -22,21 +22,6 @@ DIMENSIONS = {
     "successive": ("step", "node", "state", "next_state"),
     "census": ("time", "state", "count"),
 }
-
-
-def storable_labels(labels: Sequence[Hashable]) -> NDArray:
-    """Keep labels that NetCDF can hold, which are numbers or text throughout; else use text."""
-    kinds = set(map(type, labels))
-    if all(issubclass(kind, Integral) and kind is not bool for kind in kinds):
-        integers = np.array(labels, object)
-        if integers.min(initial=0) >= -(2**63) and integers.max(initial=0) < 2**63:
-            return integers.astype(np.int64)
-    elif all(issubclass(kind, float) for kind in kinds):
-        return np.array(labels, float)
-    texts = [str(label) for label in labels]
-    if len(set(texts)) < len(texts):  # such as 1 beside "1"
-        texts = [repr(label) for label in labels]
-    return np.array(texts, object)
 
 
 def describe(model: Model) -> str:

@@ -16,6 +16,8 @@ def check_states(states: Iterable[Hashable]) -> tuple[Hashable, ...]:
     checked = tuple(states)
     if not 2 <= len(checked) <= MOST_STATES:
         raise ValueError(f"A process needs 2 to {MOST_STATES} states, not {len(checked)}.")
+    if any(state is None or state != state for state in checked):
+        raise ValueError("None and NaN stand for missing data, so cannot be states. Use a word.")
     words = [str(state) for state in checked]
     for word in words:
         if word.split() != [word] or "->" in word or "→" in word:

@@ -50,7 +50,10 @@ def read_log(model: Model, table: Table, until: float, realisations: Any) -> Log
     table.require("time", "node", "after")
     time = table.numbers("time")
     codes, run, names = _read_columns(model, table, time, until)
-    silent = _count_realisations(model, table, names, realisations) - len(names)
+    # If first changes come at a steady rate, about this share of realisations has none.
+    wait = pd.Series(time).groupby(run).min().mean()
+    quiet_share = math.exp(-until / wait) if wait > 0 else 0.0
+    silent = _count_realisations(model, table, names, realisations, quiet_share) - len(names)
     _check_starts(model, table, time, codes, run, silent)
 
     in_order = (np.diff(run) > 0) | ((np.diff(run) == 0) & (np.diff(time) >= 0))
@@ -105,7 +108,7 @@ def _read_columns(
             (time == 0) & (codes["before"] >= 0) & (codes["before"] != codes["after"]),
             lambda _: (
                 "Nothing can change at time 0: a row there only gives a node's initial state, in "
-                "'after'. Count time from the start; the first step has time 1."
+                f"'after'. {_after_the_start(model)}"
             ),
         ),
     ]
@@ -113,7 +116,15 @@ def _read_columns(
     return codes, run.astype(np.int64), names
 
 
-def _count_realisations(model: Model, table: Table, names: pd.Index, given: Any) -> int:
+def _after_the_start(model: Model) -> str:
+    if model.process.continuous:
+        return "If times are rounded, round them up."
+    return "Count time from the start; the first step has time 1."
+
+
+def _count_realisations(
+    model: Model, table: Table, names: pd.Index, given: Any, quiet_share: float
+) -> int:
     """Count the realisations, including those that left no row."""
     shown = len(names)
     if given is not None:
@@ -142,6 +153,12 @@ def _count_realisations(model: Model, table: Table, names: pd.Index, given: Any)
         warnings.warn(
             f"This log was made with {stated} realisations and has been changed since. Only the "
             f"{max(shown, 1)} that it shows are counted. {mend}",
+            stacklevel=4,
+        )
+    elif shown * quiet_share > 1:
+        warnings.warn(
+            f"Some of the {shown} realisations first change so late that others probably never "
+            f"did. Those leave no rows, and without them the estimates are too high. {mend}",
             stacklevel=4,
         )
     return max(shown, 1)
@@ -173,7 +190,8 @@ def _check_starts(
                 starting & (model.initial[node, after] == 0),
                 lambda row: (
                     f"Node {model.nodes[node[row]]!r} cannot start in "
-                    f"{model.process.states[after[row]]!r}: the model's initial state rules it out."
+                    f"{model.process.states[after[row]]!r}: the model's initial state rules it "
+                    f"out. A change needs a later time. {_after_the_start(model)}"
                 ),
             ),
         ]

@@ -93,6 +93,8 @@ def of_state(array: xr.DataArray, state: Hashable) -> xr.DataArray:
 
 def time_index(array: xr.DataArray, time: float) -> int:
     """Find a recorded time, forgiving round-off but nothing more."""
+    if isinstance(time, xr.DataArray) and not time.ndim:
+        time = time.item()
     if not isinstance(time, Real) or np.isnan(float(time)):
         raise ValueError(f"time must be one of the recorded times, not {time!r}.")
     times = array["time"].values

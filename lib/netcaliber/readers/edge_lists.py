@@ -12,7 +12,8 @@ from .listing import WEIGHTS, Listing
 from .text import SAMPLE, FilePath, file_error, is_number, numbers, reach
 
 _NETWORKX_ROW = re.compile(r"(?m)^(\S+ \S+) \{(.*)\}[ \t]*$")
-_NETWORKX_WEIGHT = re.compile(r"'weight': (?:np\.\w+\()?([^,)]+)")
+_NETWORKX_ROW_WITH_BLANKS = re.compile(r"(?m)^(?![#%])(?:[^\s{]+ ){3,}\{('.*)?\}[ \t]*$")
+_NETWORKX_WEIGHT = re.compile(r"['\"]weight['\"]: ?(?:np\.\w+\()?([^,)]+)")
 _DIRECTION = re.compile(
     r"\b(un-?|non-?|not (?:a )?)?(?:directed(?! by\b)|digraph)\b(\W*[:=?]\W*(false|no|0)\b)?"
 )
@@ -22,11 +23,17 @@ class ContactListError(ValueError):
     """Rows ``t i j`` were given where edges were expected."""
 
 
-def without_dictionaries(text: str, notes: list[str]) -> str:
+def without_dictionaries(text: str, path: FilePath, notes: list[str]) -> str:
     """Turn the rows ``1 2 {'weight': 3}`` that networkx writes into ``1 2 3``."""
+    if found := _NETWORKX_ROW_WITH_BLANKS.search(text[:1_000_000]):
+        cause = (
+            "The labels hold blanks, so the two ends of an edge cannot be told apart. Write the "
+            "file again with delimiter='\\t' and data=False, or as GraphML."
+        )
+        raise file_error(path, text.count("\n", 0, found.start()) + 1, cause)
     if not _NETWORKX_ROW.search(text[:10_000]):
         return text
-    if re.search(r"'(?!weight')\w+': ", text):
+    if re.search(r"(['\"])(?!weight\1)\w+\1:", text):
         notes.append("Of the attributes in braces, only 'weight' was read.")
 
     def row(match: re.Match[str]) -> str:

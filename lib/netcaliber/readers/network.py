@@ -108,7 +108,7 @@ def read_network(
         )
     else:
         cells, comments, separator = split(
-            without_dictionaries(text, notes), path, notes, separator
+            without_dictionaries(text, path, notes), path, notes, separator
         )
         del text
         decimal = decimal_marks(decimal, separator)

@@ -122,8 +122,7 @@ def _levels(channel: NDArray, bound: NDArray[np.float64]) -> tuple[NDArray, NDAr
     ceiling, seats = np.zeros(2048), np.zeros(2048, np.int64)
     weights, counts = np.unique(channel["weight"], return_counts=True)
     for value in np.unique(bound[bound > 0]):
-        with np.errstate(over="ignore"):  # a pairing that overflows is one that never occurs
-            rates = np.minimum(weights * value, np.finfo(float).max / 2)
+        rates = weights * value
         exponents = _exponent.py_func(rates.view(np.int64))
         np.maximum.at(ceiling, exponents, rates)
         np.add.at(seats, exponents, counts)

@@ -26,7 +26,8 @@ _LAYOUTS: WeakKeyDictionary[Model, tuple[Plan, Channels]] = WeakKeyDictionary()
 
 
 def check_whole(value: Any, name: str, least: int) -> int:
-    """Return a whole number as an int; 1e5 is one too."""
+    """Return a whole number as an int; 1e5 is one too, and so is a stored seed's text."""
+    value = int(value) if isinstance(value, str) and value.isdecimal() else value
     whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if not whole or isinstance(value, bool) or value < least:
         raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}.")

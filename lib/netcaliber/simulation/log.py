@@ -25,8 +25,8 @@ def events(
     Parameters
     ----------
     model : Model
-    times : int or sequence
-        As for `simulate`. The log runs from time 0 to the last of them.
+    times : number or sequence
+        The log runs from time 0 to this time, or to the last of these.
     realisations : int
     seed : int
     memory_limit : float, optional
@@ -52,7 +52,7 @@ def events(
        realisation  time node before after interaction source target third
     0            0     1   Bo      S     I        tell    Ada     Bo  None
     """
-    end = make_request(model, times, nodes=[]).times[-1]
+    end = make_request(model, [times] if np.isscalar(times) else times, nodes=[]).times[-1]
     request = make_request(model, [end], nodes=[], memory_limit=memory_limit)
     ensemble = Ensemble(model, request, realisations, seed)
     most = max(int(min(request.memory_limit, 1e15) // _ROW_BYTES), 1)

@@ -116,11 +116,8 @@ def _blind_draws(model: Model, leaving: NDArray) -> tuple[float, NDArray, NDArra
         most = np.array([leaving[codes].max() for codes in by_size])
         for codes, rate in zip(by_size, most, strict=True):
             cap[codes] = rate
-        with np.errstate(over="ignore"):
-            share = sites.weight * most[sites.size - 1]
-            pace = float(share.sum())
-        if pace > 1e280:
-            raise ValueError("The rates times the weights are too large to add. Scale them down.")
+        share = sites.weight * most[sites.size - 1]
+        pace = float(share.sum())
         if len(sites.starts) == 1 and pace > 0:
             return pace, alias_table(share, np.array([0, len(share)])), cap
     return 0.0, np.empty(0, ALIAS), cap

@@ -1,0 +1,42 @@
+"""The user's names of nodes and states: how a result stores them, and how they are found again."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from .errors import unknown
+
+
+def storable_labels(labels: Sequence[Hashable]) -> NDArray:
+    """Keep labels that NetCDF can hold, which are numbers or text throughout; else use text."""
+    kinds = set(map(type, labels))
+    if all(issubclass(kind, Integral) and kind is not bool for kind in kinds):
+        integers = np.array(labels, object)
+        if integers.min(initial=0) >= -(2**63) and integers.max(initial=0) < 2**63:
+            return integers.astype(np.int64)
+    elif all(issubclass(kind, float) for kind in kinds):
+        return np.array(labels, float)
+    texts = [str(label) for label in labels]
+    if len(set(texts)) < len(texts):  # such as 1 beside "1"
+        texts = [repr(label) for label in labels]
+    return np.array(texts, object)
+
+
+def positions(
+    kind: str, names: Iterable[Any], index: Mapping[Hashable, int], where: str
+) -> NDArray[np.int64]:
+    """Map names to their positions. A name may be spelt as a result stores it."""
+    found: list[int] = []
+    stored: dict[Hashable, int] = {}
+    for name in names.values.tolist() if isinstance(names, xr.DataArray) else names:
+        try:
+            if name not in index and not stored:
+                stored = dict(zip(storable_labels(list(index)), index.values(), strict=True))
+            found.append(index[name] if name in index else stored[name])
+        except (KeyError, TypeError):
+            raise unknown(kind, name, index, where) from None
+    return np.array(found, np.int64)
