@@ -17,7 +17,7 @@ from scipy.integrate import solve_ivp
 import netcaliber as nc
 from brute_force import CASES, digraph, random_case
 from netcaliber import compendium
-from netcaliber.solvers import integration, maxent, pair
+from netcaliber.solvers import integration, maxent, pair, stiff
 
 METHODS = ["maxent", "pair", "independent", "mixed"]
 CLOSURES = ["maxent", "pair"]
@@ -142,7 +142,7 @@ def test_maxent_follows_its_definition(name, monkeypatch):
     expected = by_definition(case, 6, "maxent", sweeps=10)
     close(nc.solve(case.model(), 6, method="maxent")["probability"], expected, 1e-7)
     monkeypatch.setattr(maxent, "SWEEPS", 0)
-    assert abs(nc.solve(case.model(), 6, method="maxent")["probability"] - expected).max() > 1e-4
+    assert abs(nc.solve(case.model(), 6, method="maxent")["probability"] - expected).max() > 1e-5
 
 
 @pytest.mark.parametrize("kind", ["weights", "probabilities", "rates"])
@@ -320,16 +320,87 @@ def test_one_node_rules_alone_and_rates_of_zero(method):
 
 @pytest.fixture
 def evaluations(monkeypatch):
-    """Count the evaluations of "pair", and stop a run that makes very many."""
-    made, change = [], pair.LinkedPairs.change
+    """Count the evaluations of "pair" and "maxent", and stop a run that makes very many."""
+    made = []
+    for closure in (pair.LinkedPairs, maxent.AllPairs):
 
-    def counting(*arguments):
-        made.append(None)
-        assert len(made) < 50_000
-        return change(*arguments)
+        def counting(*arguments, change=closure.change):
+            made.append(None)
+            assert len(made) < 50_000
+            return change(*arguments)
 
-    monkeypatch.setattr(pair.LinkedPairs, "change", counting)
+        monkeypatch.setattr(closure, "change", counting)
     return made
+
+
+@pytest.mark.parametrize("graph", [nx.krackhardt_kite_graph(), nx.lollipop_graph(7, 3)])
+def test_maxent_passes_where_pairs_fit_no_triple(graph, evaluations):
+    model = nc.Model(nc.processes.sir(), graph, {9: "I"})
+    assert_valid(nc.solve(model, 10, method="maxent", record=["pair"]))
+    assert len(evaluations) < 3000
+
+
+def test_maxent_drains_a_cell_in_proportion_to_what_it_holds():
+    # Nodes 0 and 1 nearly always agree, as do 1 and 2. No triple then lets 0 and 2 differ.
+    closure = maxent.AllPairs(nc.Model(nc.processes.voter(), nx.complete_graph(3), {}))
+    state, rare = closure.start(), 1e-8
+    agree = np.array([[0.5 - rare, rare], [rare, 0.5 - rare]])
+    closure.singles(state)[:] = 0.5
+    closure.joints(state)[:] = agree, agree[::-1], agree
+    change = closure.change(state, 0)
+    assert (change > -10 * state).all()
+    close(closure.joints(change).sum(axis=2), closure.singles(change)[closure.ends[:, 0]], 1e-14)
+
+
+@pytest.mark.parametrize("method", CLOSURES)
+def test_a_settled_state_takes_no_more_steps(method, evaluations):
+    rules = ["d a -> c c", "c b -> b a", "c d -> b c", "c b -> a d", "d d -> d b", "d d -> d a"]
+    names = [f"r{n}" for n in range(6)]
+    rates = dict(zip(names, [0.72, 1.14, 0.34, 0.69, 4.05, 4.55], strict=True))
+    process = nc.Process(list("abcd"), dict(zip(names, rules, strict=True)), rates=rates)
+    model = nc.Model(process, nx.star_graph(8), list("dabcdabcd"))
+    result = nc.solve(model, [100, 1e4], method=method, record=["pair"])
+    assert_valid(result)
+    close(result["probability"][-1], result["probability"][0], 1e-6)
+    assert len(evaluations) < 15_000
+
+
+@pytest.mark.parametrize("seed", [1e-9, 1e-11, 1e-14])
+def test_a_tiny_seed_is_not_taken_for_a_settled_state(seed):
+    start = np.tile([1 - seed, 0, seed, 0], (6, 1))
+    model = nc.Model(nc.processes.seir(0.5, 1e4, 1), nx.complete_graph(6), start)
+    spared = nc.solve(model, [100], method="independent")["probability"][0, 0, 0].item()
+    assert spared < 0.5
+    assert spared == pytest.approx(np.exp(-2.5 * (1 - spared)), abs=1e-5)  # the final size
+
+
+def test_short_epochs_take_few_evaluations_and_lose_no_accuracy(evaluations):
+    graph, process = nx.krackhardt_kite_graph(), nc.processes.sis()
+    networks = [(n / 500, nx.path_graph(10) if n % 2 else graph) for n in range(200)]
+    model = nc.Model(process, networks, {0: "I"})
+    nc.solve(model, [0.4], method="pair")
+    assert len(evaluations) < 200 * 9  # a step of order 8 needs 13
+    links = [(n / 50, nx.path_graph(2) if n % 2 else nx.empty_graph(2)) for n in range(100)]
+    model = nc.Model(process, links, {0: "I"})
+    exact = nc.solve(model, [0.51, 2], method="exact")["probability"]
+    close(nc.solve(model, [0.51, 2], method="pair")["probability"], exact, 1e-8)
+
+
+@pytest.mark.parametrize("fault", ["unused", "idle", "missing"])
+def test_a_scipy_with_other_internals_is_refused(fault, monkeypatch):
+    step = stiff.BDF._step_impl
+
+    def altered(solver):
+        if fault == "missing":
+            del solver.D
+        solver.solve_lu = lambda _, target: target * (fault == "unused")
+        return step(solver)
+
+    monkeypatch.setattr(stiff.BDF, "_step_impl", altered)
+    stiff.check_scipy.cache_clear()
+    model = nc.Model(nc.processes.sis(1, 1e6), nx.path_graph(3), {0: "I"})
+    with pytest.raises(RuntimeError, match="does not work with SciPy"):
+        nc.solve(model, [10], method="independent")
 
 
 @pytest.mark.parametrize("method", CLOSURES)
@@ -343,8 +414,8 @@ def test_stiff_rates_on_two_nodes_match_the_matrix(method):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_implicit_steps_agree_with_explicit_ones(method, monkeypatch):
-    model, switched, solver = CASES["rates, stiff"].model(), [], integration.KrylovBDF
-    monkeypatch.setattr(integration, "KrylovBDF", lambda *a: switched.append(a) or solver(*a))
+    model, switched = CASES["rates, stiff"].model(), []
+    monkeypatch.setattr(integration, "check_scipy", lambda: switched.append(None))
     monkeypatch.setattr(integration, "_WORTH_SWITCHING", 10)
     implicit = nc.solve(model, 4, method=method)
     monkeypatch.setattr(integration, "_WORTH_SWITCHING", np.inf)

@@ -6,7 +6,9 @@ iterative scaling finds (Rogers, arXiv:1103.4980). Unlinked pairs are followed t
 draw a step and chance extinction correlate all nodes. The method is exact on two nodes.
 
 Scaling makes a fixed number of sweeps from Kirkwood's product, so the equations stay smooth. The
-last scaling is on the link i–k, so a pair's margins move exactly as its nodes do. What remains
+three pairs may be the margins of no triple at all. Scaling then leaves too much in some cells of
+i, j, which a link would go on draining after they are empty, so the excess is moved to the others.
+The margin on the link i–k is kept, so a pair's margins move exactly as its nodes do. What remains
 is what no pair can tell: when a run either takes hold or dies out, three nodes are more alike than
 their pairs imply.
 
@@ -33,6 +35,7 @@ SWEEPS = 8
 
 _LANES = 64  # triples that are scaled side by side, so that the inner loops use vector instructions
 _EMPTY = 1e-40  # a smaller probability counts as 0
+_BLUR = 1e-12  # with rates, a smaller one is the integrator's error, and must not steer a triple
 _FLOOR = 1e-100  # added to each divisor, so that no factor or product of two overflows
 
 
@@ -64,7 +67,8 @@ class AllPairs(PairClosure):
     def __init__(self, model: Model) -> None:
         super().__init__(model, np.column_stack(np.triu_indices(len(model.nodes), 1)))
         network = model.sites.nodes, model.sites.weight, model.sites.bounds, self.ends
-        self._arrays = network, tuple(self.effects), self.cells, self.flow, SWEEPS
+        padding = _BLUR if model.process.continuous else _EMPTY
+        self._arrays = network, tuple(self.effects), self.cells, self.flow, SWEEPS, padding
 
     def change(self, state: Array, epoch: int) -> Array:
         change = np.zeros(len(state))
@@ -88,8 +92,44 @@ def _scale(factor: Array, target: Array, left: Array, right: Array, total: Array
                 factor[x, y, lane] = target[x, y, lane] / total[lane]
 
 
+@kernel(allocates=False, fastmath={"contract"})
+def _confine(factors: tuple, padded: tuple, actual: tuple, total: Array) -> None:
+    """Cut f g h down, so that it vanishes with each cell of the actual ρ_ij and ρ_ki.
+
+    What it then lacks of ρ_ki is left in `actual_ki`, and j's distribution given i in `ij`. Adding
+    their product gives the triple the margin ρ_ki again.
+    """
+    (f, g, h), (ij, ki), (actual_ij, actual_ki) = factors, padded, actual
+    states = len(f)
+    for x in range(states):
+        for y in range(states):
+            total[:] = 0.0
+            for z in range(states):
+                for lane in range(_LANES):
+                    total[lane] += g[y, z, lane] * h[z, x, lane]
+            for lane in range(_LANES):
+                # Smooth, and of second order in the misfit, unlike min(1, due / has).
+                has, due = f[x, y, lane] * total[lane], ij[x, y, lane]
+                f[x, y, lane] *= 2 * has * actual_ij[x, y, lane] / (has * has + due * due)
+        for z in range(states):
+            for lane in range(_LANES):
+                h[z, x, lane] *= actual_ki[z, x, lane] / ki[z, x, lane]
+            for y in range(states):
+                for lane in range(_LANES):
+                    actual_ki[z, x, lane] -= f[x, y, lane] * g[y, z, lane] * h[z, x, lane]
+        total[:] = _FLOOR
+        for y in range(states):
+            for lane in range(_LANES):
+                total[lane] += actual_ij[x, y, lane]
+        for y in range(states):
+            for lane in range(_LANES):
+                ij[x, y, lane] = actual_ij[x, y, lane] / total[lane]
+
+
 @kernel()
-def _add_triples(pairs: Array, links: Array, effects: tuple, sweeps: int, half: Array) -> None:
+def _add_triples(
+    pairs: Array, links: Array, effects: tuple, sweeps: int, padding: float, half: Array
+) -> None:
     """Add to half[i, j] what the links between i and each third node k do to the pair i, j."""
     before, position, move, value, bounds, moves = effects
     nodes, states = len(pairs), pairs.shape[2]
@@ -97,6 +137,7 @@ def _add_triples(pairs: Array, links: Array, effects: tuple, sweeps: int, half: 
     shape = (states, states, _LANES)
     f, g, h = np.zeros(shape), np.zeros(shape), np.zeros(shape)
     ij, jk, ki = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+    actual_ij, actual_ki = np.zeros(shape), np.zeros(shape)
     total, weight = np.empty(_LANES), np.zeros((2, _LANES))
     moved = np.empty((len(moves), states, _LANES))
     movers, partners = np.nonzero(links + links.T)
@@ -113,9 +154,14 @@ def _add_triples(pairs: Array, links: Array, effects: tuple, sweeps: int, half: 
             weight[0, lane], weight[1, lane] = links[i, k], links[k, i]
             for x in range(states):
                 for y in range(states):
-                    ij[x, y, lane] = pairs[i, j, x, y]
+                    actual_ij[x, y, lane] = pairs[i, j, x, y]
                     jk[x, y, lane] = pairs[j, k, x, y]
-                    ki[x, y, lane] = pairs[k, i, x, y]
+                    actual_ki[x, y, lane] = pairs[k, i, x, y]
+        for padded, actual in ((ij, actual_ij), (jk, jk), (ki, actual_ki)):
+            for x in range(states):
+                for y in range(states):
+                    for lane in range(_LANES):
+                        padded[x, y, lane] = np.sqrt(actual[x, y, lane] ** 2 + padding**2)
         # Start from Kirkwood's product. Its divisors for i and j are absorbed by the first scaling.
         for z in range(states):
             total[:] = _FLOOR
@@ -130,6 +176,7 @@ def _add_triples(pairs: Array, links: Array, effects: tuple, sweeps: int, half: 
             _scale(f, ij, g, h, total)
             _scale(g, jk, h, f, total)
             _scale(h, ki, f, g, total)
+        _confine((f, g, h), (ij, ki), (actual_ij, actual_ki), total)
         moved[:] = 0.0
         for row in range(bounds[1], bounds[2]):
             end, each, amount = position[row], move[row], value[row]
@@ -137,6 +184,7 @@ def _add_triples(pairs: Array, links: Array, effects: tuple, sweeps: int, half: 
             for y in range(states):
                 for lane in range(_LANES):
                     triple = f[x, y, lane] * g[y, z, lane] * h[z, x, lane]
+                    triple += ij[x, y, lane] * actual_ki[z, x, lane]
                     moved[each, y, lane] += amount * weight[end, lane] * triple
         for lane in range(used):
             i, j = owner[lane, 0], owner[lane, 1]
@@ -158,6 +206,7 @@ def _change(
     cells: tuple,
     flow: Array,
     sweeps: int,
+    padding: float,
 ) -> None:
     nodes, weight, site_bounds, ends = network
     before, position, move, value, bounds, moves = effects
@@ -198,7 +247,7 @@ def _change(
     for cell in range(len(flat)):
         if flat[cell] < _EMPTY:
             flat[cell] = 0.0
-    _add_triples(pairs, links, effects, sweeps, half)
+    _add_triples(pairs, links, effects, sweeps, padding, half)
     for pair in range(len(ends)):
         i, j = ends[pair, 0], ends[pair, 1]
         for a in range(states):

@@ -7,9 +7,12 @@ to GMRES, which needs only products with the Jacobian. A difference of two evalu
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
+import scipy
 from scipy.integrate import BDF
+from scipy.linalg import expm
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import LinearOperator, gmres
 
@@ -73,3 +76,21 @@ class KrylovBDF(BDF):
             operator, target / unit, rtol=1e-4, atol=0.01, restart=KRYLOV_VECTORS, maxiter=1
         )
         return solution * unit
+
+
+@cache
+def check_scipy() -> None:
+    """Solve a known stiff case once, since `KrylovBDF` sets attributes that are not documented."""
+    rates = np.array([[-1e6, 1e6, 0], [1e6, -1e6 - 1, 0], [0, 1, 0]])
+    try:
+        solver = KrylovBDF(lambda _, state: rates @ state, 0, np.array([1.0, 0, 0]), 1)
+        for _ in range(1000):  # without `_solve`, it would take a million
+            if solver.status == "running":
+                solver.step()
+        if not np.allclose(solver.y, expm(rates)[:, 0], rtol=0, atol=1e-6):
+            raise ArithmeticError(f"The known case reached {solver.y} at time {solver.t}.")
+    except Exception as error:
+        raise RuntimeError(
+            "These equations are stiff, and the implicit integrator does not work with SciPy "
+            f"{scipy.__version__}. Install the version in requirements.lock, or use simulate()."
+        ) from error
