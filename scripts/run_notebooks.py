@@ -81,7 +81,8 @@ def execute(job: Job, parameters: dict[str, Any]) -> str:
             cwd=job.notebook.parent,
             progress_bar=False,
             request_save_on_cell_execute=False,
-            extra_arguments=["--IPKernelApp.log_level=ERROR"],
+            # A kernel is interrupted before it is shut down, and may log that as an error.
+            extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
         )
     except papermill.PapermillExecutionError as error:
         return (
