@@ -115,9 +115,17 @@ def test_a_seed_fixes_the_paths_whatever_the_threads_and_what_is_recorded(name):
     assert not other.equals(part)
 
 
+@pytest.mark.parametrize(
+    "request_",
+    [
+        {"record": ["pair", "successive", "census"]},
+        {"record": ["pair"]},  # populations then follow from the pairs
+        {"record": ["pair"], "nodes": [2, 0]},
+    ],
+)
 @pytest.mark.parametrize("name", ["plain", "self-loops", "all, by two links"])
-def test_the_two_kernels_give_the_same_counts(name, monkeypatch):
-    arguments = {"realisations": 4500, "seed": 3, "record": measurements(CASES[name])}
+def test_the_two_kernels_give_the_same_counts(name, request_, monkeypatch):
+    arguments = {"realisations": 4500, "seed": 3, **request_}
     together = nc.simulate(CASES[name].model(), [0, 1, 4, 5, 200], **arguments)
     monkeypatch.setattr(lockstep, "suits", lambda model: False)
     one_by_one = nc.simulate(CASES[name].model(), [0, 1, 4, 5, 200], **arguments)

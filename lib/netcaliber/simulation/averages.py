@@ -11,6 +11,7 @@ from ..model import Model
 from ..request import make_request
 from ..results import make_result
 from .ensemble import Ensemble
+from .lockstep import complete
 from .tally import accumulate, averages
 from .workers import count_here, count_on
 
@@ -74,7 +75,9 @@ def simulate(
         tally = count_here(ensemble, int(max(1, min(thread_count(), spare_tallies))))
     else:
         tally = count_on(executor, ensemble)
-    if not ensemble.in_lockstep:
+    if ensemble.in_lockstep:
+        complete(ensemble.probe, tally, ensemble.realisations)
+    else:
         accumulate(ensemble.plan, ensemble.probe, tally, ensemble.realisations)
     return make_result(
         model,

@@ -17,16 +17,6 @@ intrinsic: Any = extending.intrinsic  # its type hints keep an argument that cal
 
 
 @intrinsic
-def _high_product(_: Any, left: Any, right: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        wide = ir.IntType(128)
-        product = builder.mul(*(builder.zext(each, wide) for each in arguments))
-        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
-
-    return types.uint64(types.uint64, types.uint64), emit
-
-
-@intrinsic
 def _count_shared(_: Any, left: Any, right: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         mask = ir.VectorType(ir.IntType(64), WORDS)
@@ -79,12 +69,6 @@ def zeros_apart(shape: int | tuple[int, ...], dtype: DTypeLike = float) -> NDArr
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     memory = np.zeros(size + 256, np.uint8)
     return memory[128 - memory.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
-
-
-@inlined
-def high_product(left: np.uint64, right: np.uint64) -> np.uint64:
-    """Give the upper 64 bits of a 128-bit product."""
-    return _high_product(left, right)
 
 
 @inlined

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..compiled import kernel
 from ..model import Model
 from .bits import WORDS, count_shared, inlined, is_raised, match_bytes, zeros_apart
-from .draws import DRAWS, choose, initial_state, random_bits, uniform
+from .draws import DRAWS, choose, initial_state, random_bits, scale, uniform
 from .plan import Plan, depends_on_states, encode, outcome_of
 from .tally import Probe, Tally
 
@@ -28,7 +28,7 @@ class Block(NamedTuple):
 
     state: NDArray[np.uint8]  # by node, then lane
     keys: NDArray[np.uint64]
-    bits: NDArray[np.uint64]  # for the site and for the outcome, by lane of a chunk
+    drawn: NDArray[np.uint64]  # by lane of a chunk: the site, and the outcome's leading bits
     masks: NDArray[np.uint64]  # for even and odd steps, by recorded node and state, then word
     population: NDArray[np.uint8]  # of one state, by lane
     rows: NDArray[np.uint32]  # four entries a site: where its nodes begin in `state`
@@ -101,7 +101,8 @@ def run_blocks(
                 _count_changes(block.masks[1 - step % 2], masks, tally.successive[row - 1])
             if recorded:
                 _count_nodes(masks, tally, row)
-                _count_populations(probe, block, tally, row, lanes)
+                if not _pairs_give_populations(probe, tally):
+                    _count_populations(probe, block, tally, row, lanes)
                 row += 1
                 if row == len(probe.times):
                     break
@@ -127,39 +128,54 @@ def _advance(plan: Plan, block: Block, epoch: int, step: int, lanes: int, triple
     if not count:
         return
     for start in range(0, lanes, _CHUNK):
-        keys, width = block.keys[start:], min(_CHUNK, lanes - start)
-        for draw in range(2):
-            bits = block.bits[draw]
+        keys, sites, leading = block.keys[start:], block.drawn[0], block.drawn[1]
+        # Whatever needs no state is drawn first, in loops that the compiler can vectorise.
+        for lane in range(_CHUNK):
+            sites[lane] = random_bits(keys[lane], DRAWS * step)
+        if len(plan.alias):
             for lane in range(_CHUNK):
-                bits[lane] = random_bits(keys[lane], DRAWS * step + draw)
+                sites[lane] = choose(plan.alias, first, count, sites[lane])
+        else:
+            for lane in range(_CHUNK):
+                sites[lane] = np.uint64(first) + scale(sites[lane], count)
+        for lane in range(_CHUNK):
+            leading[lane] = random_bits(keys[lane], DRAWS * step + 1) >> np.uint64(56)
         # Two copies of the loop, each compiled for its constant.
         if triples:
-            _update(plan, block, block.state[start:], first, count, width, True)
+            _update(plan, block, start, min(_CHUNK, lanes - start), step, True)
         else:
-            _update(plan, block, block.state[start:], first, count, width, False)
+            _update(plan, block, start, min(_CHUNK, lanes - start), step, False)
 
 
 @inlined
-def _update(
-    plan: Plan, block: Block, state: NDArray, first: int, count: int, lanes: int, triples: bool
-) -> None:
-    for_site, for_outcome = block.bits[0], block.bits[1]
-    for lane in range(lanes):
-        entry = choose(plan.alias, first, count, for_site[lane]) << np.uint64(2)
+def _update(plan: Plan, block: Block, start: int, lanes: int, step: int, triples: bool) -> None:
+    state, sites, leading = block.state[start:], block.drawn[0], block.drawn[1]
+    # Without triples the third digit of every code is the extra state.
+    guide = block.guide[0 if triples else 256 * plan.radix**2 * (plan.radix - 1) :]
+    for lane in range(np.uint64(lanes)):
+        entry = sites[lane] << np.uint64(2)
         i = np.uint64(block.rows[entry] + lane)
         j = np.uint64(block.rows[entry + np.uint64(1)] + lane)
         k = np.uint64(block.rows[entry + np.uint64(2)] + lane)
-        code = encode(plan.radix, state[i], state[j], state[k] if triples else plan.radix - 1)
-        new = block.guide[(code << np.uint64(8)) + (for_outcome[lane] >> np.uint64(56))]
+        code = encode(plan.radix, state[i], state[j], state[k] if triples else 0)
+        new = guide[(code << np.uint64(8)) + leading[lane]]
         if new == _UNDECIDED:
-            chance = uniform(for_outcome[lane])
-            if chance < plan.leaving[code]:
-                after = plan.after[outcome_of(plan, code, chance)]
-                state[i], state[j], state[k] = after[0], after[1], after[2]
+            _update_undecided(plan, block, start, lane, step)
         else:
             state[i], state[j] = new, new >> 8
             if triples:
                 state[k] = new >> 16
+
+
+@inlined
+def _update_undecided(plan: Plan, block: Block, start: int, lane: np.uint64, step: int) -> None:
+    entry, state = block.drawn[0, lane] << np.uint64(2), block.state[start + np.int64(lane) :]
+    i, j, k = block.rows[entry], block.rows[entry + np.uint64(1)], block.rows[entry + np.uint64(2)]
+    code = encode(plan.radix, state[i], state[j], state[k])
+    chance = uniform(random_bits(block.keys[start + np.int64(lane)], DRAWS * step + 1))
+    if chance < plan.leaving[code]:
+        after = plan.after[outcome_of(plan, code, chance)]
+        state[i], state[j], state[k] = after[0], after[1], after[2]
 
 
 @inlined
@@ -188,19 +204,21 @@ def _count_changes(before: NDArray, after: NDArray, successive: NDArray) -> None
 def _count_nodes(masks: NDArray, tally: Tally, row: int) -> None:
     _, columns, states = tally.probability.shape
     for column in range(columns):
-        for value in range(states):
+        for value in range(states - 1):
             mask = column * states + value
             tally.probability[row, column, value] += count_shared(masks, mask, masks, mask)
             if len(tally.pair):
                 counts = tally.pair[row, column, value].flat
-                for other in range(np.uint64((column + 1) * states), np.uint64(columns * states)):
-                    counts[other] += count_shared(masks, mask, masks, other)
+                for other in range(column + 1, columns):
+                    first = np.uint64(other * states)
+                    for cell in range(first, first + np.uint64(states - 1)):
+                        counts[cell] += count_shared(masks, mask, masks, cell)
 
 
 @kernel(allocates=False)
 def _count_populations(probe: Probe, block: Block, tally: Tally, row: int, lanes: int) -> None:
     population = block.population
-    for value, baseline in enumerate(probe.baseline):
+    for value in range(len(probe.baseline)):
         population[:] = 0
         for node in range(len(probe.column) - 1):
             states = block.state[node * _ROW : node * _ROW + LANES]
@@ -210,8 +228,44 @@ def _count_populations(probe: Probe, block: Block, tally: Tally, row: int, lanes
         for lane in range(LANES):
             count = np.int32(population[lane])
             total, squares = np.int32(total + count), np.int32(squares + count * count)
-        tally.population[row, value] += total - lanes * baseline
-        tally.squares[row, value] += squares - 2 * baseline * total + lanes * baseline**2
+        _add_populations(probe, tally, row, value, lanes, total, squares)
         if len(tally.census):
             for lane in range(lanes):
                 tally.census[row, value, population[lane]] += 1
+
+
+@inlined
+def _pairs_give_populations(probe: Probe, tally: Tally) -> bool:
+    every_node = len(probe.nodes) == len(probe.column) - 1
+    return every_node and len(tally.pair) > 0 and len(tally.census) == 0
+
+
+@kernel(allocates=False)
+def complete(probe: Probe, tally: Tally, realisations: int) -> None:
+    """Fill in what was not counted because it follows from the rest, as the last state does."""
+    rows, columns, states = tally.probability.shape
+    for row in range(rows):
+        single = tally.probability[row]
+        for column in range(columns):
+            single[column, -1] = realisations - single[column].sum()
+            for earlier in range(column if len(tally.pair) else 0):
+                joint = tally.pair[row, earlier, :, column]
+                for value in range(states - 1):
+                    joint[value, -1] = single[earlier, value] - joint[value].sum()
+                for value in range(states):
+                    joint[-1, value] = single[column, value] - joint[:, value].sum()
+        if _pairs_give_populations(probe, tally):
+            for value in range(states):
+                total = single[:, value].sum()
+                squares = total + 2 * tally.pair[row, :, value, :, value].sum()
+                _add_populations(probe, tally, row, value, realisations, total, squares)
+
+
+@inlined
+def _add_populations(
+    probe: Probe, tally: Tally, row: int, value: int, count: int, total: int, squares: int
+) -> None:
+    """Add the sum of `count` populations, and of their squares, taken from the baseline."""
+    baseline = probe.baseline[value]
+    tally.population[row, value] += total - count * baseline
+    tally.squares[row, value] += squares - 2 * baseline * total + count * baseline**2
