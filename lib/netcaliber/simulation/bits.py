@@ -89,7 +89,9 @@ def match_bytes(row: NDArray[np.uint8], start: int, value: int) -> np.uint64:
 @inlined
 def prefetch(array: NDArray, row: np.uint64) -> None:
     """Start to fetch a row that will soon be read."""
-    _prefetch(array.ctypes.data + row * np.uintp(array.strides[0]))
+    start = array.ctypes.data + row * np.uintp(array.strides[0])
+    _prefetch(start)
+    _prefetch(start + np.uintp(array.strides[0] - 1))  # it may end in the next cache line
 
 
 @inlined
