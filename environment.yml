@@ -11,7 +11,7 @@ dependencies:
   - numba>=0.61
   - numpy>=2.0
   - pandas>=2.2
-  - scipy>=1.14
+  - scipy>=1.15
   - seaborn>=0.13
   - tqdm>=4.66
   - xarray>=2024.10

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import io as scipy_io
 from scipy import sparse
+from scipy.io import mmread
 
 from ..errors import listing
 from .columns import named_ends
@@ -186,7 +186,7 @@ def read_matrix_market(text: str, path: FilePath, notes: list[str]) -> Listing:
         banner = re.sub("real|integer", "pattern", banner)
     head = banner.replace("%%matrixmarket", "%%MatrixMarket") + "\n%" * (line - 2) + f"\n{size[0]}"
     try:
-        entries = sparse.coo_array(scipy_io.mmread(io.BytesIO((head + body).encode())))
+        entries = sparse.coo_array(mmread(io.BytesIO((head + body).encode()), spmatrix=False))
     except (ValueError, OverflowError) as error:
         found = re.match(r"(?s)(?:Line (\d+): )?(.*)", str(error))
         raise file_error(path, found and found[1], found[2] if found else "") from None
