@@ -209,7 +209,8 @@ arithmetic, and removes the departure (thick lines).
 
 This shows that round-off is _sufficient_ for an abrupt departure. We think it the likely cause of
 the one in the paper, but without the authors' code we cannot prove that. It would be ruled out if
-their code renormalises, or if their departure stays where it is in single precision.
+their code renormalises or writes a step as gains minus losses, which we find stable too, or if their
+departure stays where it is in single precision.
 
 The approximation has a real error too, and that one is gradual. Against the exact solution of the
 next section its worst value is #span(exact.worst_error.competition.independent) for competition,

@@ -153,6 +153,13 @@ def test_recursion_as_written_departs_by_round_off(process, dtype, earliest, lat
     assert earliest < whole.argmin() < latest
 
 
+@pytest.mark.parametrize("process", compendium.PROCESSES)
+def test_renormalising_alone_removes_the_departure(process):
+    model = compendium.paper_model(process, "regular")
+    expected = nc.solve(model, 1000, method="independent")["probability"]
+    assert_allclose(iterate_as_written(model, 1000, renormalise=True), expected, atol=1e-10)
+
+
 @pytest.mark.parametrize("name", ["rates", "self-loops", "changing", "groups", "activity"])
 def test_recursion_as_written_is_for_the_papers_setting(name):
     with pytest.raises(ValueError, match="The paper's recursion is for"):

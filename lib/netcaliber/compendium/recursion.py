@@ -6,8 +6,10 @@ from numpy.typing import DTypeLike, NDArray
 from ..model import Model
 
 
-def iterate_as_written(model: Model, steps: int, dtype: DTypeLike = np.float64) -> NDArray:
-    """Iterate the single-node equation with ρ_ki = ρ_k ρ_i, and never renormalise.
+def iterate_as_written(
+    model: Model, steps: int, dtype: DTypeLike = np.float64, *, renormalise: bool = False
+) -> NDArray:
+    """Iterate the single-node equation with ρ_ki = ρ_k ρ_i, term by term as printed.
 
     The term for a node that is not drawn is linear in ρ and the other is quadratic, so a total
     probability of 1 is an unstable fixed point. ``solve(method="independent")`` is the same
@@ -20,6 +22,8 @@ def iterate_as_written(model: Model, steps: int, dtype: DTypeLike = np.float64) 
     steps : int
     dtype : data type
         The precision of every number in the recursion.
+    renormalise : bool
+        Whether to divide each node's probabilities by their total after each step.
 
     Returns
     -------
@@ -62,4 +66,6 @@ def iterate_as_written(model: Model, steps: int, dtype: DTypeLike = np.float64) 
             drawn = np.einsum("nsr,ks,kr->kn", as_source, now, targets)
             drawn += np.einsum("nsr,ks,kr->kn", as_target, now, sources)
             history[step + 1] = idle[:, None] * now + drawn
+            if renormalise:
+                history[step + 1] /= history[step + 1].sum(axis=1, keepdims=True)
     return history

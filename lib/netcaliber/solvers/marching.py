@@ -1,7 +1,7 @@
 """Carry a closure through time, and read off what was asked for.
 
-In discrete time each step adds the change and renormalises. Without the second half, round-off
-in a node's total probability grows geometrically. Continuous time is left to `integration`.
+In discrete time each step adds the change and renormalises, so that round-off cannot build up in a
+node's total probability. Continuous time is left to `integration`.
 Only the current state is held, and no kernel runs for long, so an interrupt is prompt.
 """
 
