@@ -33,7 +33,7 @@ def uniform(bits: np.uint64) -> float:
 
 
 @inlined
-def scale(bits: np.uint64, count: int) -> np.uint64:
+def _scale(bits: np.uint64, count: int) -> np.uint64:
     """Give bits × count / 2⁶⁴, rounded down, for a count below 2³², in a form that vectorises."""
     half, factor = np.uint64(32), np.uint64(np.uint32(count))
     carry = (np.uint64(np.uint32(bits)) * factor) >> half
@@ -43,13 +43,19 @@ def scale(bits: np.uint64, count: int) -> np.uint64:
 @inlined
 def below(bits: np.uint64, count: int) -> tuple[np.int64, float]:
     """Split bits into a whole number below `count` and an independent number in [0, 1)."""
-    return np.int64(scale(bits, count)), uniform(bits * np.uint64(count))
+    return np.int64(_scale(bits, count)), uniform(bits * np.uint64(count))
+
+
+@inlined
+def choose_evenly(first: int, count: int, bits: np.uint64) -> np.uint64:
+    """Choose among `count` rows from `first` on, all equally likely."""
+    return np.uint64(first) + _scale(bits, count)
 
 
 @inlined
 def choose(alias: NDArray, first: int, count: int, bits: np.uint64) -> np.uint64:
     """Choose among `count` rows from `first` on, by weight. An empty table means equal weights."""
-    row = np.uint64(first) + scale(bits, count)
+    row = choose_evenly(first, count, bits)
     if len(alias):
         entry, rest = alias[row], bits * np.uint64(count) >> np.uint64(2)
         return np.uint64(entry.rows[np.uint64(rest >= entry.keep)])  # a branch would be dearer

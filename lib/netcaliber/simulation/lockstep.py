@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..compiled import kernel
 from ..model import Model
 from .bits import WORDS, count_shared, inlined, is_raised, match_bytes, zeros_apart
-from .draws import DRAWS, choose, initial_state, random_bits, scale, uniform
+from .draws import DRAWS, choose, choose_evenly, initial_state, random_bits, uniform
 from .plan import Plan, depends_on_states, encode, outcome_of
 from .tally import Probe, Tally
 
@@ -137,7 +137,7 @@ def _advance(plan: Plan, block: Block, epoch: int, step: int, lanes: int, triple
                 sites[lane] = choose(plan.alias, first, count, sites[lane])
         else:
             for lane in range(_CHUNK):
-                sites[lane] = np.uint64(first) + scale(sites[lane], count)
+                sites[lane] = choose_evenly(first, count, sites[lane])
         for lane in range(_CHUNK):
             leading[lane] = random_bits(keys[lane], DRAWS * step + 1) >> np.uint64(56)
         # Two copies of the loop, each compiled for its constant.

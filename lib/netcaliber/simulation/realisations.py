@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ..compiled import kernel
 from .bits import inlined, prefetch, zeros_apart
 from .channels import Channels, Levels, add_up, bound_of, clear, refresh, refresh_around, seat
-from .draws import DRAWS, below, choose, initial_state, random_bits, scale, uniform
+from .draws import DRAWS, below, choose, choose_evenly, initial_state, random_bits, uniform
 from .path import COUNTER, REALISATION, ROW, Path, begin_in, fire, must_stop, rewind
 from .plan import Plan, encode
 from .tally import Probe, Tally
@@ -152,7 +152,7 @@ def _draw_ahead(
         batch.site[draw] = random_bits(key, counter + DRAWS * draw)
     # Each wait for memory is filled with other work: first the alias table's, then the sites'.
     for draw in range(_BATCH if len(plan.alias) else 0):
-        prefetch(plan.alias, np.uint64(first) + scale(batch.site[draw], count))
+        prefetch(plan.alias, choose_evenly(first, count, batch.site[draw]))
     for draw in range(_BATCH):
         batch.survival[draw] = uniform(random_bits(key, counter + DRAWS * draw + 2)) + 2.0**-54
     survival = 1.0
