@@ -50,10 +50,7 @@ def read_log(model: Model, table: Table, until: float, realisations: Any) -> Log
     table.require("time", "node", "after")
     time = table.numbers("time")
     codes, run, names = _read_columns(model, table, time, until)
-    # If first changes come at a steady rate, about this share of realisations has none.
-    wait = pd.Series(time).groupby(run).min().mean()
-    quiet_share = math.exp(-until / wait) if wait > 0 else 0.0
-    silent = _count_realisations(model, table, names, realisations, quiet_share) - len(names)
+    silent = _count_realisations(model, table, names, realisations, time, run, until) - len(names)
     _check_starts(model, table, time, codes, run, silent)
 
     in_order = (np.diff(run) > 0) | ((np.diff(run) == 0) & (np.diff(time) >= 0))
@@ -122,8 +119,20 @@ def _after_the_start(model: Model) -> str:
     return "Count time from the start; the first step has time 1."
 
 
+def _quiet_share(time: NDArray, run: NDArray, until: float) -> float:
+    """Estimate the share of realisations without a change, if first changes come steadily."""
+    wait = pd.Series(time).groupby(run).min().mean()
+    return math.exp(-until / wait) if wait > 0 else 0.0
+
+
 def _count_realisations(
-    model: Model, table: Table, names: pd.Index, given: Any, quiet_share: float
+    model: Model,
+    table: Table,
+    names: pd.Index,
+    given: Any,
+    time: NDArray,
+    run: NDArray,
+    until: float,
 ) -> int:
     """Count the realisations, including those that left no row."""
     shown = len(names)
@@ -155,7 +164,7 @@ def _count_realisations(
             f"{max(shown, 1)} that it shows are counted. {mend}",
             stacklevel=4,
         )
-    elif shown * quiet_share > 1:
+    elif shown * _quiet_share(time, run, until) > 1:
         warnings.warn(
             f"Some of the {shown} realisations first change so late that others probably never "
             f"did. Those leave no rows, and without them the estimates are too high. {mend}",
