@@ -15,7 +15,7 @@ from scipy import optimize, stats
 
 import netcaliber as nc
 from brute_force import CASES, STUDIES, Case, random_case
-from netcaliber.fitting import arrangement, likelihood, replay
+from netcaliber.fitting import likelihood, replay
 
 SITE = ["source", "target", "third"]
 CAUSE = ["interaction", *SITE]
@@ -110,9 +110,7 @@ def check_maximum(case, log, until, realisations):
 
 @pytest.mark.parametrize("dropped", [[], SITE, ["interaction"], CAUSE], ids=str)
 @pytest.mark.parametrize("name", CASES)
-def test_the_estimate_is_the_maximum_of_the_likelihood(name, dropped, monkeypatch):
-    if len(dropped) in (1, 4):  # every node becomes a hub
-        monkeypatch.setattr(arrangement, "_SITES_PER_POOL", 0)
+def test_the_estimate_is_the_maximum_of_the_likelihood(name, dropped):
     case = CASES[name]
     log = nc.events(case.model(), 8, realisations=25, seed=1).drop(columns=dropped)
     check_maximum(case, log, 8, 25)
@@ -120,8 +118,7 @@ def test_the_estimate_is_the_maximum_of_the_likelihood(name, dropped, monkeypatc
 
 @pytest.mark.parametrize("dropped", [[], CAUSE], ids=str)
 @pytest.mark.parametrize("name", [name for name in STUDIES if not STUDIES[name].shapes])
-def test_so_it_is_with_factors_interventions_and_random_starts(name, dropped, monkeypatch):
-    monkeypatch.setattr(arrangement, "_SITES_PER_POOL", 0 if dropped else 2)
+def test_so_it_is_with_factors_interventions_and_random_starts(name, dropped):
     case = STUDIES[name]
     log = nc.events(case.model(), 6, realisations=15, seed=1).drop(columns=dropped)
     check_maximum(case, log, 6, 15)
@@ -252,15 +249,14 @@ def test_intervals_cover_the_truth_in_95_of_100_data_sets(process, until):
     assert (covered(1.5 * truth) < least).all()
 
 
-def test_a_hub_gives_the_same_as_plain_sites(monkeypatch):
-    graph = nx.barabasi_albert_graph(200, 2, seed=1)
-    model = nc.Model(nc.processes.competition(), graph, {0: "occupied"})
-    log = nc.events(model, 3000, realisations=2, seed=1).drop(columns=CAUSE)
-    hubs = arrangement.arrange(model.chain, 5)[2].sites["hub"]
-    assert 1 < len(set(hubs)) < 100
-    fit = nc.fit_events(model, log, until=3000)
-    monkeypatch.setattr(arrangement, "_SITES_PER_POOL", 10**6)
-    assert nc.fit_events(model, log, until=3000).log_likelihood == pytest.approx(fit.log_likelihood)
+def test_a_link_of_any_weight_counts_as_long_as_it_is_open():
+    graph = nx.Graph([(0, 1, {"w": 0.1}), (0, 2, {"w": 0.7}), (0, 3, {"w": 1e-30})])
+    model = nc.Model(nc.processes.sir(), graph, {0: "I"}, weight="w")
+    log = frame((1, 1, "S", "I"), (2, 2, "S", "I"), (3, 3, "S", "I"))
+    fit = nc.fit_events(model, log, until=1e30)  # round-off left in a column would swamp the rest
+    rate = 3 / (0.1 * 1 + 0.7 * 2)
+    assert fit.summary.loc["infection", "estimate"] == pytest.approx(rate)
+    assert fit.log_likelihood == pytest.approx(math.log(rate**3 * 0.07e-30) - 3, abs=1e-4)
 
 
 def test_the_models_own_values_play_no_part():

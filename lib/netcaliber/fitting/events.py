@@ -100,11 +100,11 @@ def _fit(model: Model, likelihood: Likelihood, assumptions: str) -> Fit:
     largest = 1e6 * np.maximum(unit, best.values)
     ranges = Ranges(list(model.process.values), unit, largest, limits, np.ones(len(limits)))
 
-    seen = best.counts.sum(axis=0)[1:] >= _NEGLIGIBLE
+    seen = likelihood.counts(best).sum(axis=0)[1:] >= _NEGLIGIBLE
     information = likelihood.derivatives(best)[1] * np.outer(seen, seen)
     curvature = Curvature.of(information, best.values, _NEGLIGIBLE)
     if (curvature.errors < ranges.headroom(best.values))[seen].all():
-        best, _ = likelihood.climb(best, seen, 0.0)  # far from any edge, no credit is needed
+        best, _ = likelihood.climb(best, seen, 0.0, 1e-8)  # far from any edge, no credit is needed
     values = np.where(seen, best.values, 0)
 
     def loss(which: int, value: float) -> float:
@@ -113,7 +113,7 @@ def _fit(model: Model, likelihood: Likelihood, assumptions: str) -> Fit:
         return best.log_likelihood - likelihood.profile(which, value)
 
     summary = summarise(ranges, values, loss, curvature)
-    summary.insert(4, "observed", (seen * best.counts.sum(axis=0)[1:]).round(6))
+    summary.insert(4, "observed", (seen * likelihood.counts(best).sum(axis=0)[1:]).round(6))
     summary.insert(5, "expected", (seen * likelihood.expected(best)).round(6))
     bounded = "; the log gives only an upper bound"
     never = ~seen & (summary["estimate"] == 0)

@@ -4,7 +4,8 @@ An *outcome* is what can befall a kind of column: no change, or one of the inter
 and in discrete time each step without one, has a chance (or a rate) that is a sum over the outcomes
 that could explain it: Σ_j a_j z_j. Here z_j is the table's entry, which is to be fitted, and a_j
 the weight, with its factors, of the sites on which outcome j would have looked the same. The replay
-collects the rows a, and how long the sites of each kind were exposed.
+collects the rows a, and how long the sites of each kind were exposed. For that it keeps the
+total weight of the sites in each column, so a node that changes must visit its sites.
 """
 
 from typing import NamedTuple
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..compiled import kernel
+from ..compiled import inlined, inner, kernel
 from ..errors import listing
 from ..model import Model
 from ..model.limits import loads
@@ -21,7 +22,7 @@ from ..model.sites import ABSENT
 from ..readers.log import FORCED, Log
 from ..readers.table import EMPTY, Table
 from ..results.request import TooLargeError
-from .arrangement import Indices, Network, Tables, Vector, arrange
+from .arrangement import Indices, Layout, Vector, arrange
 
 MOST_TERMS = 100_000_000  # of all rows together, at 12 bytes each
 
@@ -39,69 +40,73 @@ class Evidence(NamedTuple):
     constant: float  # the logarithms of the scales, summed
 
 
-class _Work(NamedTuple):
-    """The present of the replay, and the rows so far, laid out as in a CSR matrix."""
+class _Present(NamedTuple):
+    """Where the replay stands."""
 
-    state: Indices  # by node, stand-ins included; the last is ABSENT, which the index ABSENT finds
+    state: Indices  # by node; the last is ABSENT, which the index ABSENT finds
     after: Indices  # the same, as the event in hand leaves it
-    total: Indices  # weight by table and column
-    exposure: Vector
+    total: Vector  # the weight of the sites in each column
+
+
+class _Record(NamedTuple):
+    """What the replay has found so far. The rows are laid out as in a CSR matrix."""
+
+    share: Vector  # by term
+    outcome: NDArray[np.int32]  # by term
     first: NDArray[np.int32]  # by row
     repeats: Vector  # by row
-    outcome: NDArray[np.int32]  # by term
-    share: Vector  # by term
-    latest: Indices  # by outcome: its last term so far, or -1
     filled: Indices  # the numbers of rows and of terms
+    latest: Indices  # by outcome: its last term so far, or -1
+    exposure: Vector  # by kind
+    divisors: Vector  # one number: Σ ln(the weight of all sites), over the steps
 
 
 def replay(model: Model, table: Table, log: Log, until: float) -> Evidence:
     """Follow every realisation, or refuse the first row that the model could not have produced."""
-    offers, tables, network = arrange(model.chain, len(model.process.values))
-    kinds = len(offers)
+    layout = arrange(model.chain, len(model.process.values))
+    offers = layout.offers
     if model.process.kind == "probabilities":  # these must be valid even where the log never goes
         offers = np.vstack([offers, loads(model.chain)])
-    discrete = not model.process.continuous
     outcomes = offers.size + len(offers)
-    rows = len(log.events)
-    if discrete:  # steps without change lie between any two events or epochs
-        rows += rows + len(log.repeats) * len(network.starts)
+    # Steps without change may lie between any two events or epochs.
+    rows = min(2 * len(log.events) + len(log.repeats) * len(layout.ends), MOST_TERMS) + 1
     terms = min(rows * outcomes, MOST_TERMS) + 1
-    rows = min(rows, terms)
-    # Under a random start, the log names the nodes that are not in the first state.
-    start = np.where(model.chain.seeds is None, model.initial.argmax(axis=1), 0)
-    start = np.r_[start, : tables.states, ABSENT]
-    work = _Work(
-        start.copy(),
-        start.copy(),
-        np.zeros(tables.unit.shape, np.int64),
-        np.zeros(len(offers)),
+    record = _Record(
+        np.empty(terms),
+        np.empty(terms, np.int32),
         np.zeros(rows + 1, np.int32),
         np.empty(rows),
-        np.empty(terms, np.int32),
-        np.empty(terms),
-        np.full(outcomes, -1),
         np.zeros(2, np.int64),
+        np.full(outcomes, -1),
+        np.zeros(len(offers)),
+        np.zeros(1),
     )
-    fault, row = _replay(tables, network, log, work, start, until, discrete)
-    rows, terms = work.filled
+    # Under a random start, the log names the nodes that are not in the first state.
+    start = np.append(np.where(model.chain.seeds is None, model.initial.argmax(axis=1), 0), ABSENT)
+    present = _Present(start.copy(), start.copy(), np.zeros(layout.kind.shape[1:]))
+    fault, row = _replay(layout, log, present, record, start, until, not model.process.continuous)
+    rows, terms = record.filled
     if terms > MOST_TERMS:
         raise TooLargeError(
             f"The likelihood of this log has more than {MOST_TERMS:,} terms. Fit fewer "
             "realisations or a shorter time."
         )
     if fault:
-        raise table.error(_explain(model, log, work.state, fault, row), int(log.origin[row]))
+        raise table.error(_explain(model, log, present.state, fault, row), int(log.origin[row]))
 
-    offers[np.flatnonzero(work.exposure[:kinds] == 0)] = 0  # some can never occur
-    matrix = sparse.csr_array((work.share, work.outcome, work.first[: rows + 1]), (rows, outcomes))
-    repeats = work.repeats[:rows]
+    offers[np.flatnonzero(record.exposure[: len(layout.offers)] == 0)] = 0  # some can never occur
+    matrix = sparse.csr_array(
+        (record.share, record.outcome, record.first[: rows + 1]), (rows, outcomes)
+    )
+    repeats = record.repeats[:rows]
     scale = matrix.sum(axis=1)
     matrix.data /= scale.repeat(np.diff(matrix.indptr))
+    constant = repeats @ np.log(scale) - record.divisors[0]
     # Most rows recur. Two sums with random coefficients tell them apart, to 30 digits.
     marks = matrix @ np.random.default_rng(0).random((outcomes, 2))
     _, kept, same = np.unique(marks @ [1, 1j], return_index=True, return_inverse=True)
     merged: NDArray = np.bincount(same, repeats)
-    return Evidence(offers, work.exposure, matrix[kept], merged, repeats @ np.log(scale))
+    return Evidence(offers, record.exposure, matrix[kept], merged, constant)
 
 
 def _explain(model: Model, log: Log, state: Indices, fault: int, row: int) -> str:
@@ -139,198 +144,20 @@ def _explain(model: Model, log: Log, state: Indices, fault: int, row: int) -> st
     return f"Impossible: {when}, {rule} on {site} can take {changes}. {mend}"
 
 
-@kernel(allocates=False, forceinline=True)
-def _column(tables: Tables, state: Indices, site: np.void) -> int:
-    column = 0
-    for place in (2, 1, 0):
-        column = column * (tables.states + 1) + state[site["nodes"][place]] + 1
-    return column
-
-
-@kernel(allocates=False)
-def _visits(network: Network, node: int, epoch: int) -> tuple[tuple[int, int], tuple[int, int]]:
-    """Give a node's two ranges of visits: always in force, and in force in this epoch."""
-    first = network.first[node]
-    own = network.visits[first : network.first[node + 1]]
-    always = first + np.searchsorted(own, network.bounds[0])
-    begin = first + np.searchsorted(own, network.bounds[network.network[epoch]])
-    end = first + np.searchsorted(own, network.bounds[network.network[epoch] + 1])
-    return (first, always), (begin, end)
-
-
-@kernel(allocates=False)
-def _tally(
-    tables: Tables, network: Network, work: _Work, visits: tuple[int, int], sign: int
-) -> None:
-    """Add the weights of some sites to their columns and pools, or take them away."""
-    for visit in range(*visits):
-        site = network.sites[network.visits[visit]]
-        work.total[site["table"], _column(tables, work.state, site)] += sign * site["weight"]
-        if site["hub"] != ABSENT:
-            pool = 0
-            for node in site["nodes"]:
-                if ABSENT != node != site["hub"]:
-                    pool = pool * tables.states + work.state[node]
-            network.sites[site["pools"] + pool]["weight"] += sign * site["weight"]
-
-
-@kernel(allocates=False)
-def _change(tables: Tables, network: Network, work: _Work, epoch: int, node: int, new: int) -> None:
-    """Put a node in a state."""
-    if work.state[node] != new:
-        ranges = _visits(network, node, epoch)
-        for visits in ranges:
-            _tally(tables, network, work, visits, -1)
-        work.state[node] = work.after[node] = new
-        for visits in ranges:
-            _tally(tables, network, work, visits, 1)
-
-
-@kernel(allocates=False)
-def _enter(tables: Tables, network: Network, work: _Work, old: int, new: int) -> int:
-    """Go from one epoch to another, and give that."""
-    if network.network[old] != network.network[new]:
-        everyone = len(work.state) - 1
-        _tally(tables, network, work, _visits(network, everyone, old)[1], -1)
-        _tally(tables, network, work, _visits(network, everyone, new)[1], 1)
-    return new
-
-
-@kernel(allocates=False, forceinline=True)
-def _add_term(work: _Work, outcome: int, share: float) -> None:
-    """Add to the row that is being made, as long as there is room."""
-    row, term = work.filled
-    if work.latest[outcome] >= work.first[row]:
-        work.share[work.latest[outcome]] += share
-    elif share > 0 and term < len(work.share):
-        work.latest[outcome] = term
-        work.outcome[term] = outcome
-        work.share[term] = share
-        work.filled[1] += 1
-
-
-@kernel(allocates=False)
-def _end_row(work: _Work, repeats: float, divisor: float) -> bool:
-    """Keep the row that is being made, and tell whether it has any term."""
-    row, end = work.filled
-    if end == work.first[row]:
-        return False
-    for term in range(work.first[row], end):
-        work.share[term] /= divisor
-    work.first[row + 1] = end
-    work.repeats[row] = repeats
-    work.filled[0] += 1
-    return True
-
-
-@kernel(allocates=False)
-def _expose(
-    tables: Tables, work: _Work, epoch: int, span: float, discrete: bool, unchanged: bool
-) -> float:
-    """Let time pass. Give what weights are divided by: their sum, if a step draws among them.
-
-    If a step may have left all `unchanged`, that outcome of every site goes into the row.
-    """
-    divisor = 1.0
-    if discrete:
-        divisor = 0.0
-        for entry, total in np.ndenumerate(work.total):
-            divisor += float(total * tables.unit[entry])
-    for entry, kind in np.ndenumerate(tables.kind[tables.phase[epoch]]):
-        weight = work.total[entry] * tables.unit[entry]
-        if weight:
-            work.exposure[kind] += span * weight / divisor
-            if discrete and unchanged:
-                _add_term(work, kind * (1 + tables.interactions), weight)
-    return divisor
-
-
-@kernel(allocates=False, forceinline=True)
-def _add_causes(
-    tables: Tables, log: Log, work: _Work, phase: int, event: int, site: np.void
-) -> None:
-    """Add a site's weight to the row, for each of its cells that explains the event."""
-    row = log.events[event]
-    unexplained = log.forced[event] - row
-    for place, node in enumerate(site["nodes"]):
-        if log.site[row, place] not in (EMPTY, np.int64(node)):
-            return
-        unexplained -= work.after[node] not in (_HIDDEN, work.state[node])
-    if unexplained:
-        return
-    table = site["table"]
-    column = _column(tables, work.state, site)
-    no_change = tables.kind[phase, table, column] * (1 + tables.interactions)
-    for cell in range(tables.first[column], tables.first[column + 1]):
-        fits = log.interaction[row] in (EMPTY, FORCED, tables.interaction[cell])
-        for place, node in enumerate(site["nodes"]):
-            fits &= work.after[node] in (_HIDDEN, tables.after[cell, place])
-        if fits:
-            term = tables.term[cell]
-            factor = tables.factor[table, term] * tables.time_factor[phase, term]
-            weight = site["weight"] * tables.unit[table, column]
-            _add_term(work, no_change + 1 + tables.interaction[cell], weight * factor)
-
-
-@kernel(allocates=False)
-def _find_causes(
-    tables: Tables, network: Network, log: Log, work: _Work, epoch: int, event: int
-) -> None:
-    """Make the row of an event, from the sites of the least busy node that it names.
-
-    A step that ends in an intervention may have changed any node that is set: it takes all sites.
-    """
-    begin = log.events[event]
-    end = log.events[event + 1]
-    node = log.node[begin]
-    for named in (log.node[begin:end], log.site[begin]):
-        for other in named:
-            if other >= 0 and network.rank[other] < network.rank[node]:
-                node = other
-    if log.forced[event] < end:
-        node = len(work.state) - 1
-    for row in range(begin, end):
-        work.after[log.node[row]] = log.after[row] if row < log.forced[event] else _HIDDEN
-    for visits in _visits(network, node, epoch):
-        for visit in range(*visits):
-            site = network.sites[network.visits[visit]]
-            _add_causes(tables, log, work, tables.phase[epoch], event, site)
-    for node in log.node[begin:end]:
-        work.after[node] = work.state[node]
-
-
-@kernel(allocates=False)
-def _check_rows(log: Log, state: Indices, event: int) -> tuple[int, int]:
-    """Give the first fault among the rows of an event, and its row."""
-    begin = log.events[event]
-    # Four rows are already more than any site can explain.
-    for row in range(begin, min(log.forced[event], begin + 4)):
-        clash = log.interaction[row] != log.interaction[begin]
-        for place in range(3):
-            clash |= log.site[row, place] != log.site[begin, place]
-        if clash or log.node[row] in log.node[begin:row]:
-            return _TWO_CAUSES, row
-        if log.before[row] not in (EMPTY, state[log.node[row]]):
-            return _WRONG_STATE, row
-        if log.after[row] == state[log.node[row]]:
-            return _NO_CHANGE, row
-    return _FINE, begin
-
-
 @kernel(allocates=False)
 def _replay(
-    tables: Tables,
-    network: Network,
+    layout: Layout,
     log: Log,
-    work: _Work,
+    present: _Present,
+    record: _Record,
     start: Indices,
     until: float,
     discrete: bool,
 ) -> tuple[int, int]:
     """Go through the events of each realisation. Give the first fault and its row."""
     epoch = np.int64(0)
-    for visits in _visits(network, len(start) - 1, epoch):
-        _tally(tables, network, work, visits, 1)
+    for sites in _sites_of(layout, np.int64(ABSENT), epoch):
+        _tally(present, sites, 1.0)
     for run, repeats in enumerate(log.repeats):
         now = 0.0
         last = log.runs[run + 1]
@@ -339,31 +166,191 @@ def _replay(
             # The time without change ends at the event, or where the event's own step begins.
             quiet = until if event == last else max(log.time[begin] - discrete, 0.0)
             while True:
-                ends = network.starts[epoch + 1] if epoch + 1 < len(network.starts) else np.inf
-                span = (min(quiet, ends) - now) * repeats
+                stop = min(quiet, layout.ends[epoch])
+                span = (stop - now) * repeats
                 if span:
-                    _end_row(work, span, _expose(tables, work, epoch, span, discrete, True))
-                now = min(quiet, ends)
-                if ends > quiet:
+                    _expose(layout, present, record, epoch, span, discrete, discrete)
+                    _end_row(record, span)
+                now = stop
+                if layout.ends[epoch] > quiet:
                     break
-                epoch = _enter(tables, network, work, epoch, epoch + 1)
+                epoch = _enter(layout, present, epoch, epoch + 1)
             if event == last:
                 break
 
             now = log.time[begin]
             seen = log.forced[event] > begin  # or else it is all interventions
             if now > 0 and (seen or discrete):
-                fault, row = _check_rows(log, work.state, event)
+                fault, row = _read_event(log, present, event)
                 if fault:
                     return fault, row
-                divisor = _expose(tables, work, epoch, repeats, True, not seen) if discrete else 1.0
-                _find_causes(tables, network, log, work, epoch, event)
-                if not _end_row(work, repeats, divisor) and seen:
-                    return _NO_SITE, row
+                if discrete:
+                    _expose(layout, present, record, epoch, repeats, discrete, not seen)
+                # A step that ends in an intervention may have changed any node that is set.
+                node = ABSENT if log.forced[event] < log.events[event + 1] else log.node[begin]
+                for sites in _sites_of(layout, node, epoch):
+                    for site in sites:
+                        _add_causes(layout, log, present, record, epoch, event, site)
+                if not _end_row(record, repeats) and seen:
+                    return _NO_SITE, begin
             for row in range(begin, log.events[event + 1]):
-                _change(tables, network, work, epoch, log.node[row], log.after[row])
+                _change(layout, present, epoch, log.node[row], log.after[row])
         # Undoing the changes costs less than starting afresh, when few nodes of many have changed.
         for node in log.node[log.events[log.runs[run]] : log.events[last]]:
-            _change(tables, network, work, epoch, node, start[node])
-        epoch = _enter(tables, network, work, epoch, np.int64(0))
+            _change(layout, present, epoch, node, start[node])
+        epoch = _enter(layout, present, epoch, np.int64(0))
     return _FINE, 0
+
+
+@inlined
+def _column(state: Indices, site: np.void) -> tuple[int, int, int, int]:
+    nodes = site["nodes"]
+    return site["table"], state[nodes[0]], state[nodes[1]], state[nodes[2]]
+
+
+@inner
+def _sites_of(layout: Layout, node: int, epoch: int) -> tuple[NDArray, NDArray]:
+    """Give a node's sites that are always in force, and those of this epoch. ABSENT has all."""
+    own = slice(layout.first[:-1][node], layout.first[1:][node])
+    sites = layout.sites[own]
+    numbers = layout.numbers[own]
+    always = np.searchsorted(numbers, layout.bounds[0])
+    begin = np.searchsorted(numbers, layout.bounds[layout.network[epoch]])
+    end = np.searchsorted(numbers, layout.bounds[layout.network[epoch] + 1])
+    return sites[:always], sites[begin:end]
+
+
+@inlined
+def _tally(present: _Present, sites: NDArray, sign: float) -> None:
+    """Add the weights of some sites to their columns, or take them away."""
+    for site in sites:
+        present.total[_column(present.state, site)] += sign * site["rounded"]
+
+
+@inner
+def _change(layout: Layout, present: _Present, epoch: int, node: int, new: int) -> None:
+    """Put a node in a state."""
+    present.after[node] = new
+    if present.state[node] != new:
+        own = _sites_of(layout, node, epoch)
+        for sites in own:
+            _tally(present, sites, -1.0)
+        present.state[node] = new
+        for sites in own:
+            _tally(present, sites, 1.0)
+
+
+@inner
+def _enter(layout: Layout, present: _Present, old: int, new: int) -> int:
+    """Go from one epoch to another, and give that."""
+    if layout.network[old] != layout.network[new]:
+        for epoch, sign in ((old, -1.0), (new, 1.0)):
+            _tally(present, _sites_of(layout, np.int64(ABSENT), epoch)[1], sign)
+    return new
+
+
+@inner
+def _expose(
+    layout: Layout,
+    present: _Present,
+    record: _Record,
+    epoch: int,
+    span: float,
+    discrete: bool,
+    unchanged: bool,
+) -> None:
+    """Let time pass. If a step may have left all `unchanged`, put that outcome into the row."""
+    divisor = 1.0
+    if discrete:  # a step draws one site, by its share of all the weight
+        divisor = 0.0
+        for column, total in np.ndenumerate(present.total):
+            divisor += float(total * layout.activity[column[1]])
+        if divisor:
+            record.divisors[0] += span * np.log(divisor)
+    for column, kind in np.ndenumerate(layout.kind[layout.phase[epoch]]):
+        weight = present.total[column] * layout.activity[column[1]]
+        if weight:
+            record.exposure[kind] += span * weight / divisor
+            if unchanged:
+                _add_term(record, kind * (1 + layout.offers.shape[1]), weight)
+
+
+@inner
+def _read_event(log: Log, present: _Present, event: int) -> tuple[int, int]:
+    """Note the states that an event leaves. Give the first fault among its rows, and that row."""
+    state, after, _ = present
+    begin = log.events[event]
+    for row in range(begin, log.forced[event]):
+        node = log.node[row]
+        clash = after[node] != state[node] or log.interaction[row] != log.interaction[begin]
+        for place in range(3):
+            clash |= log.site[row, place] != log.site[begin, place]
+        if clash:
+            return _TWO_CAUSES, row
+        if log.before[row] not in (EMPTY, state[node]):
+            return _WRONG_STATE, row
+        if log.after[row] == state[node]:
+            return _NO_CHANGE, row
+        after[node] = log.after[row]
+    for node in log.node[log.forced[event] : log.events[event + 1]]:
+        after[node] = _HIDDEN
+    return _FINE, begin
+
+
+@inlined
+def _add_causes(
+    layout: Layout,
+    log: Log,
+    present: _Present,
+    record: _Record,
+    epoch: int,
+    event: int,
+    site: np.void,
+) -> None:
+    """Add a site's weight to the row, for each of its cells that explains the event."""
+    state, after, _ = present
+    row = log.events[event]
+    unexplained = log.forced[event] - row
+    for place, node in enumerate(site["nodes"]):
+        if log.site[row, place] not in (EMPTY, np.int64(node)):
+            return
+        unexplained -= after[node] not in (_HIDDEN, state[node])
+    if unexplained:
+        return
+    phase = layout.phase[epoch]
+    column = _column(state, site)
+    no_change = layout.kind[phase][column] * (1 + layout.offers.shape[1])
+    weight = site["weight"] * layout.activity[column[1]]
+    for cell in layout.cells:
+        fits = log.interaction[row] in (EMPTY, FORCED, cell["interaction"])
+        for place, node in enumerate(site["nodes"]):
+            fits &= state[node] == cell["before"][place]
+            fits &= after[node] in (_HIDDEN, cell["after"][place])
+        if fits:
+            factor = layout.factor[phase, site["table"], cell["term"]]
+            _add_term(record, no_change + 1 + cell["interaction"], weight * factor)
+
+
+@inlined
+def _add_term(record: _Record, outcome: int, share: float) -> None:
+    """Add to the row that is being made, as long as there is room."""
+    row, term = record.filled
+    if record.latest[outcome] >= record.first[row]:
+        record.share[record.latest[outcome]] += share
+    elif share > 0 and term < len(record.share):
+        record.latest[outcome] = term
+        record.outcome[term] = outcome
+        record.share[term] = share
+        record.filled[1] += 1
+
+
+@inlined
+def _end_row(record: _Record, repeats: float) -> bool:
+    """Keep the row that is being made, and tell whether it has any term."""
+    row, end = record.filled
+    if end == record.first[row]:
+        return False
+    record.first[row + 1] = end
+    record.repeats[row] = repeats
+    record.filled[0] += 1
+    return True
