@@ -45,7 +45,7 @@ def exact() -> None:
     facts = pd.DataFrame({"time": [1], "state": "I", "value": 1})
     nc.condition(RATES, 2, observed=facts, method="exact")
     nc.condition(RATES, 2, averages=facts, method="exact")
-    nc.solve(STEPS, 2, method="exact", record=["successive"])
+    nc.solve(nc.Model(STEPS.process, nx.cycle_graph(12), {}), 1, method="exact")  # by its parts
 
 
 if __name__ == "__main__":

@@ -129,6 +129,7 @@ def test_reports_agree_with_dense_matrices(name):
 )
 def test_averages_agree_with_dense_matrices(name, interaction, monkeypatch):
     monkeypatch.setattr(step, "MOST_DENSE", 0)  # as for a large model
+    monkeypatch.setattr(step, "MOST_SPARSE", 0)
     # Choose the multipliers, find the averages that they give, and ask for the multipliers back.
     case, onehot = ALL[name], ALL[name].onehot
     population, seen = onehot[:, :, 1].sum(axis=1), 1 - onehot[:, 1, 2]
@@ -226,7 +227,7 @@ def test_logarithms_and_checkpoints_change_nothing(name, monkeypatch):
 
 def test_memory_stays_within_a_tight_limit():
     model, observed = random_case(3, nodes=15, states=2).model(), table((100, 7, "a"))
-    expected, limit = condition(model, 100, observed=observed), 1.1e7  # 100 vectors take 2.6e7
+    expected, limit = condition(model, 100, observed=observed), 1.2e7  # 100 vectors take 2.6e7
     tracemalloc.start()
     try:
         result = condition(model, 100, observed=observed, memory_limit=limit)

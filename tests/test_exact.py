@@ -20,8 +20,8 @@ from netcaliber.solvers.exact import step
 def assert_as_brute_force(case, times):
     """Solve a small model with its matrix, and then without, as a large one is solved."""
     expected = case.solve(times)
-    for most_dense in (step.MOST_DENSE, 0):
-        with mock.patch.object(step, "MOST_DENSE", most_dense):
+    for most_dense, most_sparse in [(step.MOST_DENSE, step.MOST_SPARSE), (0, 0)]:
+        with mock.patch.multiple(step, MOST_DENSE=most_dense, MOST_SPARSE=most_sparse):
             result = nc.solve(case.model(), times, method="exact", record=list(expected))
         for name, array in expected.items():
             np.testing.assert_allclose(result[name], array, rtol=0, atol=1e-12, err_msg=name)
@@ -71,7 +71,7 @@ def test_features_in_any_combination(kind, sizes, features):
     assert_as_brute_force(Case(full.states, rules, kind, network, initial, options), [1, 3, 6])
 
 
-def test_rotated_layouts_agree_with_the_full_matrix():
+def test_a_sparse_matrix_and_its_parts_agree_with_the_full_matrix():
     assert_as_brute_force(random_case(1, nodes=9, states=2), [0, 1, 6])
 
 
@@ -109,9 +109,9 @@ def tensor_steps(case, steps):
     return tensor
 
 
-# Rows of 64, 36, 27, 16 and 9 entries, in three or four layouts.
+# Three or four groups of nodes, which give tables of 9 to 81 columns.
 @pytest.mark.parametrize("shape", [(9, 4, 2), (6, 6, 2), (10, 3, 2), (16, 2, 3), (9, 3, 3)])
-def test_wide_rows_agree_with_slicing_a_tensor(shape):
+def test_wide_tables_agree_with_slicing_a_tensor(shape):
     case, nodes = wide_case(*shape), range(shape[0])
     result = nc.solve(case.model(), [3], method="exact", record=["pair", "census"])
     tensor = tensor_steps(case, 3)

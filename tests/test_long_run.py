@@ -12,7 +12,7 @@ import netcaliber as nc
 from brute_force import CASES, random_case
 from netcaliber.results.request import make_request
 from netcaliber.solvers import exact
-from netcaliber.solvers.exact import long_run
+from netcaliber.solvers.exact import long_run, step
 
 
 @pytest.fixture(params=["elimination", "iteration"])
@@ -21,6 +21,7 @@ def either_way(request, monkeypatch):
     if request.param == "iteration":
         monkeypatch.setattr(long_run, "_ALWAYS_ELIMINATED", 0)
         monkeypatch.setattr(long_run, "MOST_ELIMINATED", 0)
+        monkeypatch.setattr(step, "MOST_SPARSE", 0)
 
 
 @pytest.fixture
@@ -40,9 +41,9 @@ def pairs_by_squaring(case):
     distribution = (onehot * case.model().initial).sum(axis=2).prod(axis=1)
     identity = np.eye(len(distribution))
     for (begins, graph), (ends, _) in zip(case.timeline, case.timeline[1:], strict=False):
-        step = case.generator(graph)
-        step = expm(step) if case.kind == "rates" else identity + step
-        distribution = np.linalg.matrix_power(step, ends - begins) @ distribution
+        once = case.generator(graph)
+        once = expm(once) if case.kind == "rates" else identity + once
+        distribution = np.linalg.matrix_power(once, ends - begins) @ distribution
     generator = case.generator(case.timeline[-1][1])
     power = identity + generator / (2 * np.abs(generator).max() or 1)
     for _ in range(50):

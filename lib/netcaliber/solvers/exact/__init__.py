@@ -1,7 +1,7 @@
 """The method "exact": the master equation, for every one of the S^N configurations.
 
 `changes` lists what the sites can do. `matrix` makes a sparse matrix of that list, with the help
-of `synchronous`, and `product` multiplies by the same matrix without building it. `step` carries
+of `synchronous`, and `product` multiplies by it through much smaller ones. `step` carries
 a distribution through time by either, `long_run` finds its limit, and `marginals` reads off what
 is recorded.
 """
@@ -13,6 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...compiled.vectors import LANES
 from ...model import Model
 from ...model.chain import Chain
 from ...results.request import Request, format_bytes
@@ -22,13 +23,14 @@ from .changes import list_changes
 from .configurations import count_configurations, intervene, start
 from .marginals import flows, snapshot
 from .matrix import BLOCK_BYTES, most_entries
-from .step import Step, needs_matrix
+from .product import count_groups
+from .step import MOST_DENSE, Step, needs_matrix
 
 MOST_STEPS = 10**9
 
 _TAIL = 1e-17  # of the Poisson series
-_VECTORS = 7  # that a step holds at once; activity takes two more
-_OVERHEAD = 2e6  # bytes, for tiles, plans, labels and the smallest matrices
+_VECTORS = 6  # that a step holds at once; activity takes two more
+_OVERHEAD = 2e6  # bytes, for labels, blocks and the smallest matrices
 _MOST_DIGITS = 15  # no machine holds 10^15 configurations, whatever memory_limit says
 
 
@@ -74,20 +76,26 @@ def memory_refusal(model: Model, request: Request, vectors: int, matrices: int) 
     )
 
 
-def working_bytes(chain: Chain, request: Request, vectors: int, matrices: int) -> float:
+def working_bytes(chain: Chain, request: Request, vectors: float, matrices: float) -> float:
     """Bound the memory that the work takes, with the result."""
     size, last = count_configurations(chain), request.times[-1]
     vectors += _VECTORS if chain.activity is None else _VECTORS + 2
     other = _OVERHEAD + request.result_bytes
     if request.record:  # the joint probabilities of the largest sites, or of pairs
         other += 24 * chain.initial.size ** (3 if len(chain.cells[3].value) else 2)
-    if needs_matrix(chain):  # one epoch's is held while the blocks of the next are joined
-        matrices += 3
     if math.isinf(last):
-        other += BLOCK_BYTES + long_run.working_bytes(chain)
-    if matrices:
+        other += long_run.working_bytes(chain)
+    if chain.synchronous:
+        other += BLOCK_BYTES
+    if size > MOST_DENSE:  # or else the overhead covers the matrices
         entries = max(most_entries(chain, epoch) for epoch in range(chain.sites.epoch_at(last) + 1))
-        other += BLOCK_BYTES + matrices * entries * (12.0 if entries < 2**31 else 16.0)
+        if needs_matrix(chain):  # one epoch's is held while the blocks of the next are joined
+            matrices += 3
+        else:  # the smaller matrices of a product, and a block of its table
+            width = len(chain.shown) ** (len(chain.initial) // count_groups(chain))
+            matrices += 2 / width
+            vectors += LANES / width
+        other += matrices * entries * (12.0 if entries < 2**31 else 16.0)
     return 8.0 * vectors * size + other
 
 

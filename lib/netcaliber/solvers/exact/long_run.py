@@ -12,7 +12,6 @@ so each answer comes with a bound on its error, and is refused if that is over `
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,9 +21,9 @@ from ...compiled import kernel
 from ...model.chain import Chain
 from ...progress import progress, report
 from ..epochs import Array, Indices
-from .changes import list_changes
+from .changes import list_changes, total_activity
 from .configurations import count_configurations
-from .matrix import Columns, most_entries
+from .matrix import blocks, columns, most_entries
 from .product import Product
 from .step import needs_matrix
 
@@ -50,25 +49,22 @@ class _Moves:
     """The last epoch's matrix less its diagonal. Rates and chances lead to the same limit.
 
     `forward` and `backward` multiply by it and by its transpose, and `exits` sums its columns.
-    `columns` gives those of a few configurations, whose diagonal is to be ignored.
+    `columns` gives those of a few configurations, whose diagonal is to be ignored, and `blocks`
+    yields all of them in turn.
     """
 
     def __init__(self, chain: Chain) -> None:
-        size = count_configurations(chain)
-        self.columns = Columns(chain, -1)
-        self.forward: Callable[[Array], Array]
-        self.backward: Callable[[Array], Array]
+        every, fixed = np.arange(count_configurations(chain)), (chain, -1, list_changes(chain, -1))
+        self.columns = lambda some: columns(*fixed, some, total_activity(chain, -1))
+        self.blocks = blocks(*fixed, every, 1)
         if needs_matrix(chain):
-            matrix = self.columns.of(np.arange(size))
-            matrix -= sparse.diags_array(matrix.diagonal())
-            self.forward, self.backward = matrix.dot, matrix.T.dot
+            forward = self.columns(every)
+            forward -= sparse.diags_array(forward.diagonal())
+            backward = forward.T
         else:
-            changes = list_changes(chain, -1)
-            self.forward, self.backward = (
-                partial(Product(chain, -1, changes, changes.value, back), diagonal=np.zeros(size))
-                for back in (False, True)
-            )
-        self.exits = self.backward(np.ones(size))
+            forward, backward = (Product(chain, -1, (), back) for back in (False, True))
+        self.forward, self.backward = forward.dot, backward.dot
+        self.exits = self.backward(np.ones(len(every)))
 
 
 def limit(chain: Chain, start: Array) -> Array:
@@ -101,7 +97,7 @@ def _classify(moves: _Moves, entries: int) -> tuple[Indices, NDArray[np.bool_]]:
     size = len(moves.exits)
     targets = np.empty(entries, sparse.get_index_dtype(maxval=entries))
     cuts = [np.zeros(1, targets.dtype)]
-    for block in moves.columns.blocks(np.arange(size)):
+    for block in moves.blocks:
         filled = cuts[-1][-1]
         targets[filled : filled + block.nnz] = block.indices
         cuts.append(filled + block.indptr[1:])
@@ -154,11 +150,11 @@ def _absorbed(moves: _Moves, start: Array, transient: Indices) -> Array:
     # Restart from `start` after each absorption: time is then spent in the same proportions.
     outside = np.ones(len(start))
     outside[transient] = 0
-    columns = moves.columns.of(transient)
-    rates = np.pad(columns[transient].T.toarray(), (1, 0))
+    leads_to = moves.columns(transient)
+    rates = np.pad(leads_to[transient].T.toarray(), (1, 0))
     rates[0, 1:] = supply / supply.sum()
-    rates[1:, 0] = outside @ columns
-    inflow = columns @ _eliminate(rates)[1:] * outside
+    rates[1:, 0] = outside @ leads_to
+    inflow = leads_to @ _eliminate(rates)[1:] * outside
     return supply.sum() * inflow / inflow.sum()
 
 
@@ -190,7 +186,7 @@ def _stationary(moves: _Moves, members: Indices) -> Array:
             return visits.clip(0) * stay / (visits.clip(0) @ stay)
         if size > MOST_ELIMINATED:
             raise _unconverged(f"mixes within a class of {size:,} configurations", bound)
-    return _eliminate(moves.columns.of(members)[members].T.toarray())
+    return _eliminate(moves.columns(members)[members].T.toarray())
 
 
 def _waits(drop: Callable[[Array], Array], stay: Array, visits: Array) -> Array | None:

@@ -1,6 +1,7 @@
 """What is recorded of a distribution over configurations, each in a few passes over it."""
 
-from functools import partial
+from functools import lru_cache, partial
+from itertools import product
 
 import numpy as np
 
@@ -30,16 +31,20 @@ def snapshot(distribution: Array, chain: Chain, request: Request, time: float) -
         counts = (tally(np.broadcast_to(marks, shape)) for marks in np.eye(state_count))
         found["census"] = np.array([np.bincount(count, distribution) for count in counts])
     total = probability[0].sum()
-    return {
-        name: (array / total).clip(0, None if name == "links" else 1)
+    return {  # round-off must not take a probability past 1
+        name: np.minimum(array / total, np.inf if name == "links" else 1)
         for name, array in found.items()
     }
 
 
 def marginals(distribution: Array, node_count: int, state_count: int, order: int = 1) -> Array:
     """Give the joint probabilities of `order` nodes, at (i, s, j, r, ...) for i < j < ...."""
-    if order == 0:
-        return distribution.sum()
+    if order == 1:  # first the joint distribution of each half of the nodes
+        high = _in_state(node_count // 2, state_count)
+        low = _in_state(node_count - node_count // 2, state_count)
+        table = distribution.reshape(len(high), len(low))
+        halves = table.sum(axis=1) @ high, table.sum(axis=0) @ low
+        return np.concatenate(halves).reshape(node_count, state_count)
     joint = np.zeros((node_count, state_count) * order)
     for node in range(node_count - order + 1):
         slabs = distribution.reshape(state_count, -1)
@@ -50,6 +55,13 @@ def marginals(distribution: Array, node_count: int, state_count: int, order: int
             )
         distribution = slabs.sum(axis=0)
     return joint
+
+
+@lru_cache(16)
+def _in_state(node_count: int, state_count: int) -> Array:
+    """Give a row for each configuration, with a 1 for each node and the state that it is in."""
+    states = list(product(range(state_count), repeat=node_count))
+    return np.eye(state_count)[np.array(states, int)].reshape(len(states), -1)
 
 
 def flows(distribution: Array, chain: Chain, epoch: int, step: Step) -> Array:

@@ -1,6 +1,7 @@
 """The master equation as a sparse matrix, built a block of columns at a time."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +13,7 @@ from .changes import Changes, list_changes, staying, total_activity
 from .configurations import count_configurations
 from .synchronous import SynchronousStep
 
-_BLOCK = 2**19  # numbers in each array that a block of columns needs
+_BLOCK = 2**19  # the most numbers in each array that a block of columns needs
 BLOCK_BYTES = 64 * _BLOCK
 
 
@@ -20,7 +21,8 @@ def transition_matrix(
     chain: Chain, epoch: int, multipliers: tuple[float, ...] = ()
 ) -> sparse.csc_array:
     """Give the generator, or the stochastic matrix of a step, with a column for each old state."""
-    matrix = Columns(chain, epoch, multipliers).of(np.arange(count_configurations(chain)))
+    changes, every = list_changes(chain, epoch, multipliers), np.arange(count_configurations(chain))
+    matrix = columns(chain, epoch, changes, every, total_activity(chain, epoch))
     if chain.continuous or chain.synchronous:
         return matrix
     leaving = -matrix.diagonal()
@@ -47,40 +49,47 @@ def states_of(chain: Chain, configurations: Indices) -> Indices:
     return np.array(np.unravel_index(configurations, [*digits, 1]))
 
 
-class Columns:
-    """Any columns of the matrix. Where a step draws one site, their diagonal lacks its 1."""
+def columns(*arguments: Any) -> sparse.csc_array:
+    """Join the `blocks` into one matrix."""
+    return sparse.hstack(list(blocks(*arguments)))
 
-    def __init__(self, chain: Chain, epoch: int, multipliers: tuple[float, ...] = ()) -> None:
-        self._chain, self._network = chain, chain.sites.network[epoch]
-        changes = list_changes(chain, epoch, multipliers)
-        self._builder: SynchronousStep | _OneChangeAtATime
-        if chain.synchronous:
-            self._builder = SynchronousStep(chain, changes)
-        else:
-            self._builder = _OneChangeAtATime(chain, changes, epoch)
 
-    def of(self, configurations: Indices) -> sparse.csc_array:
-        """Give the columns of some configurations."""
-        return sparse.hstack(list(self.blocks(configurations)))
+def blocks(
+    chain: Chain,
+    epoch: int,
+    changes: Changes,
+    configurations: Indices,
+    activity: Array | float,
+) -> Iterator[sparse.csc_array]:
+    """Yield the columns of some configurations, a few at a time, for some of an epoch's changes.
 
-    def blocks(self, configurations: Indices) -> Iterator[sparse.csc_array]:
-        """Yield those columns, some at a time."""
-        block = 1 + _BLOCK // self._builder.numbers_per_column
-        with progress("master equation", len(configurations)):
-            for first in range(0, len(configurations), block):
-                old = configurations[first : first + block]
-                states = states_of(self._chain, old)
-                yield self._builder.columns(old, states, self._responses(states[:-1]))
-                report(first)
+    Where a step draws one site, each is divided by its total `activity`, and the diagonal lacks
+    its 1.
+    """
+    builder: SynchronousStep | _OneChangeAtATime
+    if chain.synchronous:
+        builder = SynchronousStep(chain, changes)
+        numbers = _BLOCK
+    else:
+        builder = _OneChangeAtATime(chain, changes, activity)
+        numbers = min(_BLOCK, 2**15 + count_configurations(chain) // 2)  # a few vectors' worth
+    block = 1 + numbers // builder.numbers_per_column
+    with progress("master equation", len(configurations)):
+        for first in range(0, len(configurations), block):
+            old = configurations[first : first + block]
+            states = states_of(chain, old)
+            yield builder.columns(old, states, _responses(chain, epoch, states[:-1]))
+            report(first)
 
-    def _responses(self, states: Indices) -> Array:
-        """Give the multipliers by response, node and configuration, and last of all ones."""
-        multipliers = []
-        if responses := self._chain.responses:
-            for score, zero in zip(responses.score, responses.zero[self._network], strict=True):
-                counts = responses.links[self._network].T @ score[states]
-                multipliers.append(responses.table[zero[:, None] + counts])
-        return np.array([*multipliers, np.ones(states.shape)])
+
+def _responses(chain: Chain, epoch: int, states: Indices) -> Array:
+    """Give the multipliers by response, node and configuration, and last of all ones."""
+    multipliers, network = [], chain.sites.network[epoch]
+    if responses := chain.responses:
+        for score, zero in zip(responses.score, responses.zero[network], strict=True):
+            counts = responses.links[network].T @ score[states]
+            multipliers.append(responses.table[zero[:, None] + counts])
+    return np.array([*multipliers, np.ones(states.shape)])
 
 
 class _OneChangeAtATime:
@@ -92,9 +101,9 @@ class _OneChangeAtATime:
     gives its tilted value to its jump, and takes its plain value from the jump 0, the diagonal.
     """
 
-    def __init__(self, chain: Chain, changes: Changes, epoch: int) -> None:
+    def __init__(self, chain: Chain, changes: Changes, activity: Array | float) -> None:
         node_count, state_count = chain.initial.shape
-        self._activity = np.broadcast_to(total_activity(chain, epoch), count_configurations(chain))
+        self._activity = np.broadcast_to(activity, count_configurations(chain))
         keys = np.column_stack([changes.nodes, changes.response])
         self._groups, group = np.unique(keys, axis=0, return_inverse=True)
         used = (changes.nodes < node_count).any(axis=0)

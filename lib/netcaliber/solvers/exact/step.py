@@ -20,12 +20,13 @@ from scipy import sparse
 from ...model.chain import Chain
 from ...progress import report
 from ..epochs import Array
-from .changes import list_changes, staying
+from .changes import staying
 from .configurations import count_configurations
 from .matrix import transition_matrix
 from .product import Product
 
 MOST_DENSE = 256  # configurations, up to which a dense matrix is quickest
+MOST_SPARSE = 2048  # and up to which a sparse one is
 
 _SLACK = 1.02  # of Λ over the greatest rate of leaving, so that staying is no difference of equals
 _STEPS_IN_A_PIECE = 20  # on average, where a long span is cut into equal pieces
@@ -33,8 +34,13 @@ _LEAST_RATE = 1e-300  # stands for Λ where nothing can change
 
 
 def needs_matrix(chain: Chain) -> bool:
-    """Tell whether a change depends on more than its own site, as `Product` cannot serve."""
-    return chain.synchronous or chain.responses is not None
+    """Tell whether the whole matrix is built. `Product` serves only changes of one site alone."""
+    small = count_configurations(chain) <= MOST_SPARSE
+    return small or chain.synchronous or chain.responses is not None
+
+
+def _uniform_rate(leaving: Array) -> float:
+    return _SLACK * float(leaving.max()) or _LEAST_RATE
 
 
 class Step:
@@ -47,32 +53,25 @@ class Step:
         self, chain: Chain, epoch: int, multipliers: tuple[float, ...] = (), backward: bool = False
     ) -> None:
         self._continuous, self._tilted = chain.continuous, any(multipliers)
-        self.rate = 1.0
         self._small = count_configurations(chain) <= MOST_DENSE
-        make = self._by_matrix if self._small or needs_matrix(chain) else self._without_matrix
-        self.multiply = make(chain, epoch, multipliers, backward)
-
-    def _by_matrix(self, chain: Chain, epoch: int, multipliers: tuple, backward: bool) -> Callable:
-        matrix = transition_matrix(chain, epoch, multipliers)
-        identity = sparse.eye_array
-        if self._small:
-            matrix, identity = matrix.toarray(), np.eye
-        if chain.continuous:
-            self.rate = -_SLACK * float(matrix.diagonal().min()) or _LEAST_RATE
-            matrix /= self.rate
-            matrix = matrix + identity(matrix.shape[0])
-        return (matrix.T if backward else matrix).dot
-
-    def _without_matrix(
-        self, chain: Chain, epoch: int, multipliers: tuple, backward: bool
-    ) -> Callable:
-        changes, size = list_changes(chain, epoch, multipliers), count_configurations(chain)
-        leaving = Product(chain, epoch, changes, changes.value, True)(np.ones(size), np.zeros(size))
-        if chain.continuous:
-            self.rate = _SLACK * float(leaving.max()) or _LEAST_RATE
-        values = changes.value * changes.tilt / self.rate
-        product = Product(chain, epoch, changes, values, backward)
-        return partial(product, diagonal=staying(leaving / self.rate) * product.activity)
+        self.rate = 1.0
+        self.multiply: Callable[[Array], Array]
+        if needs_matrix(chain):
+            matrix, identity = transition_matrix(chain, epoch, multipliers), sparse.eye_array
+            if self._small:
+                matrix, identity = matrix.toarray(), np.eye
+            if chain.continuous:
+                self.rate = _uniform_rate(-matrix.diagonal())
+                matrix /= self.rate
+                matrix = matrix + identity(matrix.shape[0])
+            self.multiply = (matrix.T if backward else matrix).dot
+        else:
+            product = Product(chain, epoch, multipliers, backward)
+            if chain.continuous:
+                self.rate = _uniform_rate(product.leaving)
+            stays = product.leaving  # which is overwritten, to spare a vector
+            stays[:] = staying(product.leaving / self.rate)
+            self.multiply = partial(product.dot, diagonal=stays, scale=1 / self.rate)
 
     def carry(
         self, vector: Array, duration: float, tail: float, done: float
