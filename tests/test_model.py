@@ -223,7 +223,9 @@ def test_labels_are_never_taken_for_positions(initial, message):
         nc.Model(SIS, RING, initial)
 
 
-@pytest.mark.parametrize("kind", [list, np.array, pd.Series, xr.DataArray])
+@pytest.mark.parametrize(
+    "kind", [list, np.array, pd.Series, xr.DataArray, lambda mask: [*xr.DataArray(mask)]]
+)
 def test_a_mask_is_not_taken_for_the_nodes_0_and_1(kind):
     with pytest.raises(ValueError, match="In place of a mask"):
         nc.solve(nc.Model(SIS, RING, {}), 1, method="mixed", nodes=kind([False, False, True, True]))

@@ -140,7 +140,8 @@ def test_a_model_shows_what_it_holds_and_names_stay_text():
     for part in (
         "2 nodes and 2 links",
         "random start",
-        "x by time",
+        "factors by",
+        "<td>time</td>",
         "7.5",
         "Response(",
         "one node",

@@ -64,7 +64,7 @@ def test_the_function_sees_just_the_counts_that_can_occur(score):
     possible = {
         (sum(each), degree) for degree in (1, 2, 3) for each in product(score, repeat=degree)
     }
-    assert sorted(seen) == sorted(possible)
+    assert set(seen) == possible
 
 
 def test_a_hub_takes_no_more_than_its_links():
@@ -216,7 +216,7 @@ LONELY = nx.Graph({0: [1], "alone": []})
         (lambda: nc.Model(adoption(lambda c, d: c - 1), PAW, {}), "-1.0 at count=0 and degree=1"),
         (lambda: nc.Model(adoption(lambda c, d: 1 if c else 0), PAW, {}), "numpy.where"),
         (lambda: nc.Model(adoption(one, level=1), PAW, {}), r"function\(count, degree, level\)"),
-        (lambda: nc.Model(adoption(one, level={0: 1}), PAW, {}), "level=.*leaves out 3"),
+        (lambda: nc.Model(adoption(one, level={0: 1}), PAW, {}), "level=.*missing.*3 of the nodes"),
         (lambda: nc.Model(adoption(np.add, kind="probabilities"), PAW, {}), "over 1"),
         (lambda: nc.Model(nc.processes.threshold(18), PAW, {}), "from 0 to 1, not 18.$"),
         (lambda: nc.Model(nc.processes.q_voter(2, 1.5), PAW, {}), "from 0 to 1"),

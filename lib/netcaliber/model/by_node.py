@@ -1,17 +1,19 @@
 """Read something that users give for each node: a state, a row of probabilities or a number."""
 
 from collections.abc import Hashable, Mapping
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pandas.api.types import is_list_like
 
 from ..errors import listing, unknown
 from .foreign import is_data_array, is_graph, is_node_view
 from .labels import axis_positions, distinct_positions, with_defaults
 from .links import Links
-from .numbers import as_numbers, unwrap
+from .numbers import as_numbers
 
 
 def as_pandas(given: Any) -> Any:
@@ -32,20 +34,18 @@ def by_node(given: Any, index: Mapping[Hashable, int], what: str) -> tuple[NDArr
     if isinstance(given, Mapping):
         given = with_defaults(given, index)
         return distinct_positions("node", given, index, what), list(given.values())
-    if not pd.api.types.is_list_like(given, allow_sets=False):
-        raise TypeError(
-            f"Give {what} as a mapping from nodes, or as a list or array with an entry for each "
-            f"node in order, not {given!r}."
-        )
     if np.ma.is_masked(given):
         raise ValueError(f"Some entries of {what} are masked. Give them a value, by filled().")
-    entries = np.asarray(given) if hasattr(given, "shape") else list(given)
-    if len(entries) != len(index):
-        raise ValueError(
-            f"Give {what} with one entry for each node, or as a mapping from nodes. It has length "
-            f"{len(entries)}, but the network has {len(index)} nodes."
-        )
-    return np.arange(len(index)), entries
+    found = f"is a single {type(given).__name__}"
+    if is_list_like(given, allow_sets=False):
+        entries = np.asarray(given) if hasattr(given, "shape") else list(given)
+        if len(entries) == len(index):
+            return np.arange(len(index)), entries
+        found = f"has length {len(entries)}"
+    raise ValueError(
+        f"Give {what} as a mapping from nodes, or as a list with an entry for each node in order. "
+        f"It {found}, and the network has {len(index)} nodes."
+    )
 
 
 def numbers_by_node(given: Any, links: Links, what: str) -> NDArray[np.float64]:
@@ -53,24 +53,19 @@ def numbers_by_node(given: Any, links: Links, what: str) -> NDArray[np.float64]:
     if isinstance(given, str):
         given = _attribute(links.graphs[0], given, what)
     places, entries = by_node(given, links.index, what)
-    if len(places) < len(links.index):
-        missing = np.setdiff1d(range(len(links.index)), places)
+    values = np.full(len(links.index), np.nan)
+    values[places] = as_numbers(entries)
+    if (missing := np.isnan(values)).any():
         raise ValueError(
-            f"Give every node a number: {what} leaves out {len(missing)} of the nodes: "
-            f"{listing(list(links.index)[node] for node in missing)}."
+            f"Give every node a number: {what} is missing, text or NaN at {missing.sum()} of the "
+            f"nodes: {listing(compress(links.index, missing))}."
         )
-    values = as_numbers(entries)
-    for wrong in np.flatnonzero(np.isnan(values)):
-        raise ValueError(
-            f"Give every node a number: {what} at the node {list(links.index)[places[wrong]]!r} "
-            f"is {unwrap(entries[wrong])!r}."
-        )
-    return values[np.argsort(places)]
+    return values
 
 
-def _attribute(network: Any, name: str, what: str) -> dict[Hashable, Any]:
-    rows = network.nodes.data() if is_graph(network) else ()
-    known = dict.fromkeys(key for _, row in rows for key in row)
+def _attribute(network: Any, name: str, what: str) -> Any:
+    rows = network.nodes.values() if is_graph(network) else ()
+    known = dict.fromkeys(chain.from_iterable(rows))
     if not known:
         raise ValueError(
             f"The network's nodes have no attributes, so none is {name!r}. Set it on the graph, "
@@ -78,4 +73,4 @@ def _attribute(network: Any, name: str, what: str) -> dict[Hashable, Any]:
         )
     if name not in known:
         raise unknown("node attribute", name, known, what)
-    return {node: row[name] for node, row in rows if name in row}
+    return network.nodes(data=name)

@@ -1,6 +1,6 @@
 """The rules of a process as arrays: the one form in which tables and solvers read them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -38,21 +38,15 @@ class Cells(NamedTuple):
         ]
 
 
-def terms_of(rules: Iterable[Rule]) -> list[tuple[bool, int]]:
-    """List the interactions as written, and then the mirrored ones, whose factors swap ends."""
-    return sorted({(rule.mirrored, rule.interaction) for rule in rules})
-
-
 def lay_out(rules: Sequence[Rule], values: Sequence[float], size: int) -> Cells:
     """Make a cell of each rule for so many nodes, given the value of each interaction."""
-    terms = terms_of(rules)
     columns: dict[tuple, int] = {}
     rows = [
         (
             rule.before,
             rule.after,
             rule.interaction,
-            terms.index((rule.mirrored, rule.interaction)),
+            rule.term,
             values[rule.interaction] * rule.multiple,
             rule.action,
             sum(1 << state for state in rule.onto) or 2**64 - 1,

@@ -1,9 +1,9 @@
 """Factors: how an interaction's value differs by node, by link and in time."""
 
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .by_node import numbers_by_node
-from .cells import terms_of
 from .foreign import is_graph
 from .labels import by_interaction
 from .links import Links, as_graph_or_matrix, list_links, name_link
@@ -66,71 +65,62 @@ class Factor:
     link: Any = None
     time: Any = None
 
-    def __repr__(self) -> str:
-        return f"Factor({', '.join(f'{name}={part!r}' for name, part in _parts(self).items())})"
 
-
-def _parts(factor: Factor) -> dict[str, Any]:
-    return {name: part for name, part in vars(factor).items() if part is not None}
-
-
-class Term(NamedTuple):
+@dataclass
+class Term:
     """The factor of an interaction, as written or mirrored, in numbers. A part not given is 1."""
 
-    sizes: list[int]  # of the sites on which the interaction acts
+    sizes: set[int]  # of the sites on which the interaction acts
     node: Vector  # by node, as are the next two
     source: Vector
     target: Vector
     link: Sequence[sparse.csr_array] = ()  # by network
-    times: Vector = np.zeros(1)
-    in_time: Vector = np.ones(1)  # from each of the times on
+    time: Any = ((0.0, 1.0),)  # rows of a time and the factor from then on
 
-    def at(self, times: Vector) -> Vector:
+    def at(self, instants: Vector) -> Vector:
         """Give the factor in time at some instants."""
-        return self.in_time[np.searchsorted(self.times, times, "right") - 1]
+        times, values = np.transpose(self.time)
+        return values[times.searchsorted(instants, "right") - 1]
 
 
 def read_factors(
-    factors: Mapping[str, Factor] | None, process: Process, links: Links, weight: Hashable | None
+    factors: Mapping[str, Factor] | None, process: Process, links: Links
 ) -> tuple[list[Term], dict[str, dict[str, Any]]]:
     """Check a model's factors. Give its terms, and a summary for the description in a result."""
-    names = list(process.values)
     ones = np.broadcast_to(1.0, len(links.index))
-    written = {name: Term(list(process.sizes[name]), ones, ones, ones) for name in names}
+    terms = {name: Term(sizes, ones, ones, ones) for name, sizes in process.sizes.items()}
     summary: dict[str, dict[str, Any]] = {}
-    for name, factor in by_interaction(factors, names, "factors", Factor).items():
+    for name, factor in by_interaction(factors, list(terms), "factors", Factor).items():
+        term = terms[name]
         summary[name] = {}
-        read: dict[str, Any] = {}
-        usable = [part for part in _SERVES if process.sizes[name] & _SERVES[part][0]]
-        for part, given in _parts(factor).items():
-            what = f"{part} factor of {name!r}"
+        usable = [part for part, (sizes, _) in _SERVES.items() if term.sizes & sizes]
+        for part, given in vars(factor).items():
+            if given is None:
+                continue
+            what = f"the {part} factor of {name!r}"
             summary[name][part] = given if isinstance(given, str) else "given"
             if part == "time":
-                example = "[(0, 1), (10, 0.2)]"
-                times, values = check_schedule(given, f"the {what}", example, process.continuous)
-                values = [non_negative(value, f"A {what}") for value in values]
-                read.update(times=times, in_time=np.array(values))
-                summary[name][part] = np.transpose([times, values]).tolist()
+                times, values = check_schedule(
+                    given, what, "[(0, 1), (10, 0.2)]", process.continuous
+                )
+                term.time = np.column_stack(
+                    [times, [non_negative(x, f"A value of {what}") for x in values]]
+                )
+                summary[name][part] = term.time.tolist()
             elif part not in usable:
                 raise ValueError(
                     f"{part}= is for rules of {_SERVES[part][1]}, and {name!r} has none. "
                     f"Use {'= or '.join(usable)}=."
                 )
             elif part != "link":
-                read[part] = _by_node(given, links, what)
+                setattr(term, part, _by_node(given, links, what))
             elif isinstance(given, str):
-                read[part] = [
-                    _by_attribute(graph, links, given, weight, process.kind, what)
-                    for graph in links.graphs
-                ]
+                term.link = _by_attribute(given, links, process.kind, what)
             else:
-                read[part] = [_by_layer(given, links, what)] * len(links.graphs)
-        written[name] = written[name]._replace(**read)
-    terms = []
-    for mirrored, interaction in terms_of(process.rules):
-        term = written[names[interaction]]
-        terms.append(term._replace(source=term.target, target=term.source) if mirrored else term)
-    return terms, summary
+                term.link = [_by_layer(given, links, what)] * len(links.graphs)
+    written = list(terms.values())
+    mirrored = [replace(term, source=term.target, target=term.source) for term in written]
+    return written + mirrored if process.mirror else written, summary
 
 
 def link_factors(terms: Sequence[Term], sites: Sites) -> Vector:
@@ -153,7 +143,7 @@ def share_tables(terms: Sequence[Term], sites: Sites) -> tuple[NDArray[np.int32]
     table = sites.size.astype(np.int64)
     for column, term in zip(factor.T, terms, strict=True):
         column *= np.where(sites.size > 1, term.source[first] * term.target[last], term.node[first])
-        column[~np.isin(sites.size, term.sizes)] = 0
+        column[~np.isin(sites.size, list(term.sizes))] = 0
         codes, distinct = pd.factorize(column, use_na_sentinel=False)
         table, _ = pd.factorize(table * len(distinct) + codes)
     by_table = np.empty((table.max() + 1, len(terms)))
@@ -162,25 +152,25 @@ def share_tables(terms: Sequence[Term], sites: Sites) -> tuple[NDArray[np.int32]
 
 
 def _by_node(given: Any, links: Links, what: str) -> Vector:
-    values = numbers_by_node(given, links, f"the {what}")
+    values = numbers_by_node(given, links, what)
     for node in out_of_range(values):
-        non_negative(values[node], f"The {what} at the node {list(links.index)[node]!r}")
+        non_negative(values[node], f"The value of {what} at the node {list(links.index)[node]!r}")
     return values
 
 
 def _by_layer(given: Any, links: Links, what: str) -> sparse.csr_array:
     if isinstance(given, Mapping):
         raise TypeError(
-            f"The {what} must be an edge attribute's name, a graph or a matrix. For numbers "
+            f"Give {what} as an edge attribute's name, a graph or a matrix. For numbers "
             "by edge, call networkx.set_edge_attributes and give the attribute's name."
         )
     graph = as_graph_or_matrix(given, beside=links.graphs[0])
-    layer = list_links(graph, links.index, None, what, f"the {what}").tocsr()
+    layer = list_links(graph, links.index, None, what, what).tocsr()
     if is_graph(graph):
         layer.data[:] = 1
         if any(weight != 1 for *_, weight in graph.edges(data="weight", default=1)):
             warnings.warn(
-                f"The {what} is a graph, whose edges count 1, so its weights are left out. To "
+                f"In {what}, a graph's edges count 1, so its weights are left out. To "
                 "use them, give link= the name of the network's edge attribute, or the matrix "
                 "networkx.to_pandas_adjacency(layer). To do without, give a graph that has none.",
                 stacklevel=4,
@@ -189,25 +179,24 @@ def _by_layer(given: Any, links: Links, what: str) -> sparse.csr_array:
     edges: Any = sum(list_links(network, links.index, None) for network in links.graphs)
     if (lacking := (layer > 0) > (edges > 0)).nnz:
         raise ValueError(
-            f"The {what} has the link {name_link(lacking, 0, links.index)}, which the network "
-            "lacks. Make the network the union of its layers, as networkx.compose does."
+            f"The layer in {what} has the link {name_link(lacking, 0, links.index)}, which the "
+            "network lacks. Make the network the union of its layers, as networkx.compose does."
         )
     return layer
 
 
-def _by_attribute(
-    graph: Any, links: Links, name: str, weight: Hashable | None, kind: str, what: str
-) -> sparse.csr_array:
-    factor = list_links(graph, links.index, name, what)
-    if is_graph(graph) and graph.is_multigraph() and factor.nnz:
-        # Parallel edges are one link, whose factor is the mean of theirs by weight.
-        edges = list_links(graph, links.index, weight)
-        totals = edges.tocsr()
-        if kind == "weights" and edges.nnz > totals.count_nonzero():
-            raise ValueError(
-                f"The {what} cannot be shared among parallel edges, since weights= are "
-                "normalised on each link. Give a networkx.Graph or DiGraph."
-            )
-        share = edges.data
-        factor.data *= np.divide(share, totals[edges.coords], out=share, where=share > 0)
-    return factor.tocsr()
+def _by_attribute(name: str, links: Links, kind: str, what: str) -> list[sparse.csr_array]:
+    factors = []
+    for graph, totals in zip(links.graphs, links.weights, strict=True):
+        factor = list_links(graph, links.index, name, what)
+        if is_graph(graph) and graph.is_multigraph():
+            # Parallel edges are one link, whose factor is the mean of theirs by weight.
+            if kind == "weights" and factor.nnz > totals.nnz:
+                raise ValueError(
+                    f"Parallel edges cannot share {what}, since weights= are normalised on each "
+                    "link. Give a networkx.Graph or DiGraph."
+                )
+            factor.data *= list_links(graph, links.index, links.attribute).data
+            factor = factor * totals.power(-1)
+        factors.append(factor.tocsr())
+    return factors

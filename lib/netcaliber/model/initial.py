@@ -1,16 +1,18 @@
 """States that a user sets: at the start, at random, or by an intervention."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pandas.api.types import is_list_like
 
 from ..errors import listing
 from .by_node import as_pandas, by_node
-from .labels import axis_positions, distinct_positions, index_of, positions
-from .numbers import check_schedule, check_whole, unwrap
+from .labels import axis_positions, distinct_positions, positions
+from .numbers import check_schedule, check_whole
 from .process import Process
 
 _Index = Mapping[Hashable, int]
@@ -54,71 +56,73 @@ def check_initial(
     if isinstance(initial, RandomStart):
         seeds = _check_counts(initial.counts, len(nodes), states)
         return np.tile(seeds / len(nodes), (len(nodes), 1)), seeds
+    if not is_list_like(initial, allow_sets=False):
+        raise TypeError(
+            "initial must be {node: state}, a list of states in node order, an array of "
+            f"probabilities or a RandomStart, not {initial!r}."
+        )
     initial = as_pandas(initial)
     if isinstance(initial, pd.DataFrame):
         columns = axis_positions("state", initial.columns, states, "initial")
-        initial = initial.iloc[:, np.argsort(columns)]
-    places, entries = by_node(_keyed_by_node(initial, nodes, states, "initial"), nodes, "initial")
+        initial = initial.iloc[:, columns.argsort()]
+    places, entries = _states_by_node(initial, nodes, states, "initial")
     if not isinstance(initial, Mapping) and np.ndim(entries[:1]) > 1:  # a row for each node
         return _check_probabilities(entries, places, nodes, states), None
-    definite = np.zeros(len(nodes), np.int64)
+    definite = np.zeros(len(nodes), int)
     definite[places] = positions("state", entries, states, "initial")
     return np.eye(len(states))[definite], None
 
 
 def check_interventions(
-    interventions: Any, nodes: _Index, process: Process
+    interventions: Any, nodes: _Index, states: _Index, process: Process
 ) -> dict[float, tuple[NDArray[np.int64], NDArray[np.int64]]]:
     """Give, by time, the nodes that are set, and where each goes from each inner state."""
-    given = () if interventions is None else interventions
-    example = "[(30, {'Ada': 'I'}), ...]"
+    if interventions is None:
+        return {}
     times, settings = check_schedule(
-        given, "interventions", example, process.continuous, from_zero=False
+        interventions, "interventions", "[(30, {'Ada': 'I'})]", process.continuous, from_zero=False
     )
-    shown = process.shown
-    states = index_of(process.states)
     maps = {}
-    for time, setting in zip(times.tolist(), settings, strict=True):
+    for time, setting in zip(times, settings, strict=True):
         where = f"the intervention at time {time:g}"
         if not isinstance(setting, Mapping | pd.Series):
             raise TypeError(
                 f"Give {where} as {{node: state}} or {{state: [nodes]}}, not {setting!r}."
             )
-        chosen, entries = by_node(_keyed_by_node(setting, nodes, states, where), nodes, where)
+        chosen, entries = _states_by_node(setting, nodes, states, where)
         new = positions("state", entries, states, where)[:, None]
-        kept = shown == new  # a node that is there already keeps its stage
-        maps[time] = chosen, np.where(kept, np.arange(len(shown)), new)
+        kept = process.shown == new  # a node that is there already keeps its stage
+        maps[time] = chosen, np.where(kept, range(len(process.shown)), new)
     return maps
 
 
-def _keyed_by_node(given: Any, nodes: _Index, states: _Index, where: str) -> Any:
-    """Turn ``{state: [nodes]}`` into ``{node: state}``, and leave any other form as it is."""
-    pairs = list(given.items()) if isinstance(given, Mapping | pd.Series) else []
-    if not pairs or not all(key in states for key, _ in pairs):
-        return given
-    if all(_is_list_of_nodes(value, nodes) for _, value in pairs):
-        pairs = [(unwrap(node), state) for state, members in pairs for node in members]
-        distinct_positions("node", (node for node, _ in pairs), nodes, where)
-        return dict(pairs)
-    for key, _ in pairs:
-        if key not in nodes:
-            raise ValueError(
-                f"In {where}, {key!r} is a state and not a node. Write {{node: state}}, or "
-                "{state: [nodes]} with a list. To start from so many random nodes, write "
-                "RandomStart({state: count})."
-            )
-    return given
+def _states_by_node(given: Any, nodes: _Index, states: _Index, where: str) -> tuple[NDArray, Any]:
+    """Do as `by_node` does, and read ``{state: [nodes]}`` too."""
+    pairs = dict(given.items()) if isinstance(given, Mapping | pd.Series) else {}
+    if pairs and all(key in states for key in pairs):
+        if all(_is_list_of_nodes(value, nodes) for value in pairs.values()):
+            lists = {state: list(members) for state, members in pairs.items()}
+            chosen = distinct_positions("node", chain(*lists.values()), nodes, where)
+            return chosen, [state for state in lists for _ in lists[state]]
+        for key in pairs:
+            if key not in nodes:
+                raise ValueError(
+                    f"In {where}, {key!r} is a state and not a node. Write {{node: state}}, or "
+                    "{state: [nodes]} with a list. To start from so many random nodes, write "
+                    "RandomStart({state: count})."
+                )
+    return by_node(given, nodes, where)
 
 
 def _is_list_of_nodes(value: Any, nodes: _Index) -> bool:
-    value = unwrap(value)
     if isinstance(value, tuple | frozenset):  # which could be one node's label
         return value not in nodes
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    return is_list_like(value)
 
 
 def _check_counts(counts: Mapping[Hashable, int], total: int, states: _Index) -> NDArray[np.int64]:
-    named, placed = distinct_positions("state", counts, states, "RandomStart"), sum(counts.values())
+    named = distinct_positions("state", counts, states, "RandomStart")
+    placed = sum(counts.values())
     if placed > total or (0 in named and placed < total):
         raise ValueError(
             f"RandomStart places {placed} nodes, but the network has {total}. Leave out the first "
@@ -143,9 +147,9 @@ def _check_probabilities(
             f"Initial probabilities must be numbers of shape {shape}: a row for each node and "
             f"a column for each of the states {listing(states)}."
         )
-    chances = chances.take(np.argsort(places), axis=0)
+    chances = chances.take(places.argsort(), axis=0)
     totals = chances.sum(axis=1, keepdims=True)
-    valid = (chances >= 0).all(axis=1) & (np.abs(totals[:, 0] - 1) < 1e-6)
+    valid = ((chances >= 0) & (abs(totals - 1) < 1e-6)).all(axis=1)
     for row in np.flatnonzero(~valid):
         raise ValueError(
             f"The initial probabilities of node {list(nodes)[row]!r} are "

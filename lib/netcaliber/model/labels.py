@@ -52,33 +52,29 @@ def with_defaults(given: Any, labels: Iterable[Hashable]) -> dict:
     return found
 
 
-def by_interaction(
-    given: Any, names: Sequence[str], argument: str, kind: type = object
-) -> dict[str, Any]:
-    """Check an argument that holds a number, or an object of some kind, for some interactions."""
-    found = with_defaults(given, names) if hasattr(given, "items") else {}
-    if not (given is None or hasattr(given, "items")) or not all(
-        isinstance(each, kind) for each in found.values()
-    ):
-        what = "number" if kind is object else kind.__name__
-        raise TypeError(f"{argument} must map each interaction's name to a {what}.")
-    positions("interaction", found, index_of(names), argument)
-    return found
+def by_interaction(given: Any, names: Sequence[str], argument: str, kind: type = object) -> dict:
+    """Check an argument that holds something of one kind for some of the interactions."""
+    if given is None:
+        return {}
+    if hasattr(given, "items"):
+        found = with_defaults(given, names)
+        positions("interaction", found, index_of(names), argument)
+        if all(isinstance(each, kind) for each in found.values()):
+            return found
+    what = "number" if kind is object else kind.__name__
+    raise TypeError(f"{argument} must map each interaction's name to a {what}.")
 
 
-def storable_labels(labels: Sequence[Hashable]) -> NDArray:
+def storable_labels(labels: Sequence[Any]) -> NDArray:
     """Keep labels that NetCDF can hold, which are numbers or text throughout; else use text."""
     kinds = set(map(type, labels))
     if all(issubclass(kind, Integral) and kind is not bool for kind in kinds):
-        integers = np.array(labels, object)
-        if integers.min(initial=0) >= -(2**63) and integers.max(initial=0) < 2**63:
-            return integers.astype(np.int64)
+        with suppress(OverflowError):
+            return np.fromiter(map(int, labels), np.int64)
     elif all(issubclass(kind, float) for kind in kinds):
         return np.array(labels, float)
-    texts = [str(label) for label in labels]
-    if len(set(texts)) < len(texts):  # such as 1 beside "1"
-        texts = [repr(label) for label in labels]
-    return np.array(texts, object)
+    confused = len(set(map(str, labels))) < len(labels)  # such as 1 beside "1"
+    return np.array(list(map(repr if confused else str, labels)), object)
 
 
 def positions(
@@ -86,23 +82,27 @@ def positions(
 ) -> NDArray[np.int64]:
     """Map names to their positions. A name may be spelt as a result stores it."""
     names = names.values.tolist() if is_data_array(names) else list(names)
-    if not {bool, np.bool_} & set(map(type, names)):
+    if not _holds_booleans(names):
         with suppress(KeyError, TypeError):
             return np.fromiter(map(index.__getitem__, names), np.int64)
-    stored = dict(zip(storable_labels(list(index)), index.values(), strict=True))
-    masks_are_labels = kind != "node" or bool in map(type, map(unwrap, index))
+    names = list(map(unwrap, names))
+    if kind == "node" and _holds_booleans(names) and not _holds_booleans(index):
+        raise ValueError(
+            f"{where} holds True or False, where a node is wanted. In place of a mask, list the "
+            "nodes: [node for node, chosen in zip(model.nodes, mask) if chosen]."
+        )
+    spellings = {**index_of(storable_labels(list(index))), **index}
     found = []
-    for name in map(unwrap, names):
-        if isinstance(name, bool) and not masks_are_labels:
-            raise ValueError(
-                f"{where} holds {name}, where a node is wanted. In place of a mask, list the "
-                "nodes: [node for node, chosen in zip(model.nodes, mask) if chosen]."
-            )
+    for name in names:
         try:
-            found.append(index[name] if name in index else stored[name])
+            found.append(spellings[name])
         except (KeyError, TypeError):
             raise unknown(kind, name, index, where) from None
-    return np.array(found, np.int64)
+    return np.array(found)
+
+
+def _holds_booleans(names: Iterable[Any]) -> bool:
+    return not {bool, np.bool_}.isdisjoint(map(type, names))
 
 
 def distinct_positions(
@@ -110,9 +110,8 @@ def distinct_positions(
 ) -> NDArray[np.int64]:
     """Map names to their positions, and refuse one that comes twice."""
     found = positions(kind, names, index, where)
-    if (repeated := pd.Index(found).duplicated()).any():
-        name = list(index)[found[repeated.argmax()]]
-        raise ValueError(f"{where} names the {kind} {name!r} twice. Name each {kind} once.")
+    for again in found[pd.Index(found).duplicated()]:
+        raise ValueError(f"{where} names the {kind} {list(index)[again]!r} twice. Name it once.")
     return found
 
 

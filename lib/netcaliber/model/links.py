@@ -25,14 +25,14 @@ class Links(NamedTuple):
     network: NDArray[np.int64]  # by start: which one
     graphs: list[Any]  # by network: as it was given
     weights: list[sparse.csr_array]  # by network: of the links above 0, parallel ones added up
+    attribute: Hashable | None  # of the edges, which holds those weights
 
 
 def read_links(network: Any, weight: Hashable | None, continuous: bool) -> Links:
     """Check a network, which may change over time, and find its links."""
     timeline = network if _is_timeline(network) else [(0, network)]
-    example = "[(0, g0), (5, g1)]"
-    starts, given = check_schedule(timeline, "a changing network", example, continuous)
-    order, _ = pd.factorize(np.array([id(graph) for graph in given]))
+    starts, given = check_schedule(timeline, "a changing network", "[(0, g0), (5, g1)]", continuous)
+    order, _ = pd.factorize(np.array(list(map(id, given))))
     first, *later = {id(graph): graph for graph in given}.values()
     first = as_graph_or_matrix(first)
     graphs = [first, *(as_graph_or_matrix(graph, beside=first) for graph in later)]
@@ -40,14 +40,14 @@ def read_links(network: Any, weight: Hashable | None, continuous: bool) -> Links
     weights = [list_links(graph, index, weight).tocsr() for graph in graphs]
     for matrix in weights:
         matrix.eliminate_zeros()
-    return Links(index, starts, order.astype(np.int64), graphs, weights)
+    return Links(index, starts, order, graphs, weights, weight)
 
 
 def list_links(
     network: Any,
     index: Mapping[Hashable, int],
     attribute: Hashable | None,
-    what: str = "weight",
+    what: str = "the weight",
     place: str = "a later network",
 ) -> sparse.coo_array:
     """Give the links of a graph or matrix, each with its entry, its attribute or else 1.
@@ -70,7 +70,9 @@ def list_links(
     values, ends = read(network, index, attribute, what)
     links = sparse.coo_array((values, np.asarray(ends, np.int32)), shape=(len(index),) * 2)
     for link in out_of_range(values):
-        non_negative(values[link], f"The {what} of the link {name_link(links, link, index)}")
+        non_negative(
+            values[link], f"The value of {what} on the link {name_link(links, link, index)}"
+        )
     return links
 
 
@@ -169,7 +171,7 @@ def _matrix_links(
     if attribute not in (None, "weight"):
         raise ValueError(
             f"A matrix has no attribute {attribute!r}: its entries are the weights. Give a graph "
-            f"that has it, or do not name an attribute as the {what}."
+            f"that has it, or do not name an attribute as {what}."
         )
     entries = sparse.coo_array(matrix, dtype=float)
     if _has_labels(matrix):
@@ -183,12 +185,12 @@ def _graph_links(
     # Adjacency lists an undirected edge from both ends and a self-loop once, as links count them.
     # It is also much quicker to walk than the edges.
     rows = dict(graph.adjacency())
-    source = np.repeat([index[node] for node in rows], [len(row) for row in rows.values()])
+    source = np.repeat([index[node] for node in rows], list(map(len, rows.values())))
     ends = np.array([source, [index[node] for row in rows.values() for node in row]], np.int32)
     edges: Any = (edge for row in rows.values() for edge in row.values())
     if graph.is_multigraph():
         bundles = list(edges)
-        ends = ends.repeat([len(bundle) for bundle in bundles], axis=1)
+        ends = ends.repeat(list(map(len, bundles)), axis=1)
         edges = (edge for bundle in bundles for edge in bundle.values())
     if attribute is None:
         return np.ones(ends.shape[1]), ends
@@ -197,7 +199,7 @@ def _graph_links(
         source, target = (list(index)[end] for end in ends[:, link])
         raise ValueError(
             f"The edge {source!r}–{target!r} has no number under the attribute {attribute!r}; it "
-            f"has {graph[source][target]}. As the {what}, name an attribute that every edge has, "
+            f"has {graph[source][target]}. As {what}, name an attribute that every edge has, "
             "or none at all."
         )
     return values, ends

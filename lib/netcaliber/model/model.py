@@ -127,11 +127,13 @@ class Model(Fixed):
         self.initial, seeds = check_initial(initial, links.index, self.state_index)
         read_only(self.initial)
         self.activity = None if activity is None else self._check_activity(activity)
-        terms, self.factor_summary = read_factors(factors, process, links, weight)
-        maps = check_interventions(interventions, links.index, process)
+        terms, self.factor_summary = read_factors(factors, process, links)
+        maps = check_interventions(interventions, links.index, self.state_index, process)
 
         # An epoch begins whenever the network or a factor changes, or states are set.
-        starts = np.unique([*links.starts, *maps, *(time for term in terms for time in term.times)])
+        starts = np.unique(
+            [*links.starts, *maps, *(time for term in terms for time, _ in term.time)]
+        )
         network = links.network[np.searchsorted(links.starts, starts, "right") - 1]
         table, site_factor = sites.table, np.ones((1, len(terms)))
         if len(table) and any(parts.keys() - {"time"} for parts in self.factor_summary.values()):

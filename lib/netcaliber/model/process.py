@@ -12,7 +12,7 @@ interaction claims weighs 0.
 import copy
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from itertools import product
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
@@ -120,8 +120,10 @@ class Process(Fixed):
         synchronous: bool = False,
     ) -> None:
         self.states = check_states(states)
-        self.rules = parse_interactions(interactions, self.states, mirror, rates is not None)
-        self._names = tuple(interactions)
+        self._rules_of = parse_interactions(interactions, self.states, mirror, rates is not None)
+        self.rules = list(chain(*self._rules_of.values()))
+        self.mirror = mirror
+        self._names = list(interactions)
         offered = {"weights": weights, "probabilities": probabilities, "rates": rates}
         given = {kind: values for kind, values in offered.items() if values is not None}
         if len(given) != 1:
@@ -130,17 +132,16 @@ class Process(Fixed):
                 f"(continuous time), not {' and '.join(given) or 'none'}."
             )
         ((self.kind, values),) = given.items()
+        # How many nodes the rules of each interaction have.
+        self.sizes = {
+            name: {len(rule.before) for rule in rules} for name, rules in self._rules_of.items()
+        }
         self.adaptive = any(rule.action != KEEP for rule in self.rules)
-        if self.adaptive and any(len(rule.before) == 3 for rule in self.rules):
+        if self.adaptive and any(3 in sizes for sizes in self.sizes.values()):
             raise ValueError(
                 "A process cannot have both three-node rules and rules that rewire, cut or restore "
                 "links. Leave one kind out."
             )
-        # How many nodes the rules of each interaction have.
-        self.sizes = {
-            name: {len(rule.before) for rule in self.rules if rule.interaction == number}
-            for number, name in enumerate(self._names)
-        }
         self._shapes = {
             name: check_shape(shape, name, self.continuous and self.sizes[name] == {1})
             for name, shape in by_interaction(shapes, self._names, "shapes").items()
@@ -158,10 +159,10 @@ class Process(Fixed):
     @property
     def interactions(self) -> dict[str, list[str]]:
         """The rules of each interaction, mirrored ones included."""
-        rules: dict[str, list[str]] = {name: [] for name in self._names}
-        for rule in self.rules:
-            rules[self._names[rule.interaction]].append(format_rule(rule, self.states))
-        return rules
+        return {
+            name: [format_rule(rule, self.states) for rule in rules]
+            for name, rules in self._rules_of.items()
+        }
 
     @property
     def values(self) -> dict[str, float]:
@@ -199,7 +200,7 @@ class Process(Fixed):
         self._refuse_responses()
         weights = self._equivalent_weights() if self.kind == "probabilities" else self._values
         with np.errstate(divide="ignore"):
-            return 0.0 - np.log(pd.Series(weights, list(self._names), name="multiplier"))
+            return 0.0 - np.log(pd.Series(weights, self._names, name="multiplier"))
 
     def with_values(self, values: Mapping[str, float]) -> "Process":
         """Return a copy in which some interactions have other weights, probabilities or rates.
@@ -252,12 +253,14 @@ class Process(Fixed):
         S       0.0  1.0
         I       0.0 -1.0
         """
-        cells = self._transitions(nodes) if names else self.transitions(nodes)
         if names:
+            cells = self._transitions(nodes)
             words = np.array([f" + {name}" for name in self._names], object)[cells.interaction]
-            return self._frame(cells, words, "", "n").map(lambda cell: cell.removeprefix(" + "))
-        changes = self._frame(cells, cells.value, 0.0, 0.0)
-        leaving = changes.sum().to_numpy()
+            table = self._frame(cells, words, "").map(lambda cell: cell.removeprefix(" + "))
+            return table.mask(np.eye(len(table), dtype=bool), "n")
+        cells = self.transitions(nodes)
+        changes = self._frame(cells, cells.value)
+        leaving = changes.sum()
         return changes + np.diag(-leaving if self.continuous else np.maximum(1 - leaving, 0))
 
     def selector(self, interaction: str, nodes: int | None = None) -> pd.DataFrame:
@@ -278,11 +281,9 @@ class Process(Fixed):
         """
         if interaction not in self._names:
             raise unknown("interaction", interaction, self._names)
-        number = self._names.index(interaction)
-        if nodes is None:
-            nodes = next(len(rule.before) for rule in self.rules if rule.interaction == number)
-        cells = self._transitions(nodes)
-        return self._frame(cells, (cells.interaction == number).astype(int), 0, 0)
+        first = self._rules_of[interaction][0]
+        cells = self._transitions(len(first.before) if nodes is None else nodes)
+        return self._frame(cells, (cells.interaction == first.interaction).astype(int))
 
     def __repr__(self) -> str:
         options = {
@@ -392,9 +393,7 @@ class Process(Fixed):
                     )
         return weights
 
-    def _frame(
-        self, cells: Transitions, entries: NDArray, empty: object, diagonal: object
-    ) -> pd.DataFrame:
+    def _frame(self, cells: Transitions, entries: NDArray, empty: object = 0) -> pd.DataFrame:
         """Add an entry for each cell into a table, with a row after and a column before."""
         nodes = cells.before.shape[1]
         labels = [" ".join(map(str, states)) for states in product(self.states, repeat=nodes)]
@@ -404,7 +403,6 @@ class Process(Fixed):
                 "Read process.interactions instead."
             )
         matrix = np.full((len(labels), len(labels)), empty, entries.dtype)
-        np.fill_diagonal(matrix, diagonal)
         digits = len(self.states) ** np.arange(nodes)[::-1]
         np.add.at(matrix, (cells.after @ digits, cells.before @ digits), entries)
         return pd.DataFrame(matrix, pd.Index(labels, name="after"), pd.Index(labels, name="before"))

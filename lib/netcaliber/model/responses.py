@@ -84,8 +84,7 @@ class Response:
 class Responses(NamedTuple):
     """A model's responses as a table: the multiplier is ``table[zero[network, r, node] + count]``.
 
-    The count is the sum of ``score[r]`` over the node's neighbours, and may be negative. Counts
-    that cannot occur hold 0.
+    The count is the sum of ``score[r]`` over the node's neighbours, and may be negative.
     """
 
     of_interaction: NDArray[np.int64]  # which response multiplies it, or -1
@@ -170,37 +169,33 @@ def _blocks(
     block = degree  # which block each node has in each network
     for key, given in response.by_node.items():
         if isinstance(unwrap(given), Real):
-            given = np.full(len(links.index), unwrap(given))
+            given = np.full(len(links.index), given)
         by_node[key] = numbers_by_node(given, links, f"{key}= in the response of {name!r}")
-        codes = pd.factorize(by_node[key])[0]
+        codes, _ = pd.factorize(by_node[key])
         block = pd.factorize(block.ravel())[0].reshape(degree.shape) * len(codes) + codes
     _, first, block = np.unique(block, return_index=True, return_inverse=True)
-    block = block.reshape(degree.shape)
-    degrees = degree.ravel()[first]
-    lengths = degrees * float(np.ptp(score)) + 1
+    lengths = degree.flat[first] * float(np.ptp(score)) + 1
     if lengths.sum() > room:
         raise ValueError(
             f"The response of {name!r} has {lengths.sum():,.0f} counts to tabulate, past the limit "
             f"of {room:,} for this network. Use smaller whole numbers in neighbours, or as weights."
         )
-    owner, above_lowest = ranks(lengths.astype(np.int64))
-    starts = np.flatnonzero(above_lowest == 0)
-    fewest = _fewest_neighbours(score - score.min(), above_lowest.max() + 1)
-    possible = fewest[above_lowest] <= degrees[owner]
-    owner = owner[possible]
+    owner, above_lowest = ranks(lengths.astype(int))
+    degrees = degree.flat[first[owner]]
     node = first[owner] % len(links.index)
-    count = above_lowest[possible] + degrees[owner] * score.min()
+    # A count that cannot occur, such as an odd sum of two spins, holds the lowest count's value.
+    fewest = _fewest_neighbours(score - score.min(), above_lowest.max() + 1)
+    count = degrees * score.min() + np.where(fewest[above_lowest] <= degrees, above_lowest, 0)
     arguments = {key: values[node] for key, values in by_node.items()}
-    values = _call(name, response.function, count, degrees[owner], arguments)
-    for wrong in out_of_range(values):
+    table = _call(name, response.function, count, degrees, arguments)
+    for wrong in out_of_range(table):
         raise ValueError(
-            f"The response of {name!r} is {values[wrong]} at count={count[wrong]} and "
-            f"degree={degrees[owner[wrong]]}, as for the node {list(links.index)[node[wrong]]!r}. "
+            f"The response of {name!r} is {table[wrong]} at count={count[wrong]} and "
+            f"degree={degrees[wrong]}, as for the node {list(links.index)[node[wrong]]!r}. "
             "It must be finite and not negative. For nodes without neighbours, divide by "
             "numpy.maximum(degree, 1)."
         )
-    table = np.zeros(len(possible))
-    table[possible] = values
+    starts = np.flatnonzero(above_lowest == 0)
     return starts[block] - degree * score.min(), np.maximum.reduceat(table, starts)[block], table
 
 

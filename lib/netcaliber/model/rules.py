@@ -22,7 +22,7 @@ class Rule(NamedTuple):
     action: int = KEEP
     onto: tuple[int, ...] = ()  # the states to which a link may be rewired; none means all
     interaction: int = 0
-    mirrored: bool = False  # whether it is a written rule read backwards
+    term: int = 0  # which factor applies: the interactions as written, and then mirrored
     multiple: float = 1.0  # of the interaction's value, in one stage of a shaped wait
 
     @property
@@ -59,14 +59,14 @@ def parse_rule(rule: object, states: Sequence[Hashable], interaction: str) -> Ru
     def find(words: list[str]) -> tuple[int, ...]:
         return tuple(positions("state", words, index, where).tolist())
 
-    change, ending = rule.replace("→", "->") if isinstance(rule, str) else "", []
+    change = rule.replace("→", "->") if isinstance(rule, str) else ""
+    ending = []
     # A state's own name may hold a semicolon.
     if any(";" in word and word not in index for word in change.replace("->", " ").split()):
         change, _, rest = change.rpartition(";")
         ending = [word if word in index else word.rstrip(",") for word in rest.split()]
     sides = [side.split() for side in change.split("->")]
-    sizes = [len(side) for side in sides]
-    if sizes not in ([1, 1], [2, 2], [3, 3]):
+    if list(map(len, sides)) not in ([1, 1], [2, 2], [3, 3]):
         raise ValueError(
             f"Malformed {where}. Write one, two or three states, an arrow, and as many states "
             "again, as in 'I S -> I I'."
@@ -102,28 +102,33 @@ def parse_interactions(
     states: Sequence[Hashable],
     mirror: bool,
     may_share: bool,
-) -> tuple[Rule, ...]:
+) -> dict[str, list[Rule]]:
     """Read the rules of all interactions. Rates add, so with them two may share a transition."""
     if not isinstance(interactions, Mapping) or not interactions:
         raise ValueError(
             "interactions must map at least one name to its rules, such as {'recovery': 'I -> S'}."
         )
     owners: dict[Rule, str] = {}
-    found: list[Rule] = []
+    found = {}
     for number, (name, given) in enumerate(interactions.items()):
         if not isinstance(name, str) or not name:
             raise ValueError(f"An interaction's name must be text, not {name!r}.")
-        texts = list(given) if isinstance(given, list | tuple) else [given]
+        texts = given if isinstance(given, list | tuple) else [given]
         if not texts:
             raise ValueError(f"The interaction {name!r} has no rule. Give it one or leave it out.")
         written = [parse_rule(text, states, name) for text in texts]
-        backwards = [r._replace(before=r.before[::-1], after=r.after[::-1]) for r in written]
-        if mirror and any(rule.action == REWIRE for rule in written):
-            raise ValueError(
-                f"mirror=True would leave it open which end keeps the link that {name!r} rewires. "
-                "Leave mirror out, and write each rule in the directions that you want."
-            )
-        for rule in written + [each for each in backwards if mirror and each not in written]:
+        rules = [(rule, number) for rule in written]  # each with its term
+        for rule in written if mirror else ():
+            if rule.action == REWIRE:
+                raise ValueError(
+                    f"mirror=True would leave it open which end keeps the link that {name!r} "
+                    "rewires. Leave mirror out, and write each rule in the directions you want."
+                )
+            backwards = rule._replace(before=rule.before[::-1], after=rule.after[::-1])
+            if backwards not in written:
+                rules.append((backwards, len(interactions) + number))
+        found[name] = [rule._replace(interaction=number, term=term) for rule, term in rules]
+        for rule, _ in rules:
             if rule in owners and (owners[rule] == name or not may_share):
                 cause = " (mirror=True also reads each rule backwards)" if mirror else ""
                 raise ValueError(
@@ -132,5 +137,4 @@ def parse_interactions(
                     "with rates= may two interactions share it."
                 )
             owners[rule] = name
-            found.append(rule._replace(interaction=number, mirrored=rule not in written))
-    return tuple(found)
+    return found

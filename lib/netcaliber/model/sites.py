@@ -8,7 +8,7 @@ import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, pairwise
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,10 +76,9 @@ class Sites:
 
         It stays where a later one of the times is no further on, since the gap is then meant.
         """
-        if len(self.starts) == 1:
-            return times
-        start = np.append(self.starts, np.inf)[np.searchsorted(self.starts, times)]
-        later = np.append(np.sort(times), np.inf)[np.searchsorted(np.sort(times), times, "right")]
+        start = np.append(self.starts, np.inf)[self.starts.searchsorted(times)]
+        in_order = np.sort(np.append(times, np.inf))
+        later = in_order[in_order[:-1].searchsorted(times, "right")]
         return np.where((times >= start * (1 - 1e-14)) & (start < later), start, times)
 
     def rows(self, epoch: int, size: int) -> NDArray[np.int64]:
@@ -117,19 +116,20 @@ def build_sites(
         blocks = [[], *([_two_link_paths(matrix)] for matrix in links.weights)]
     else:  # a group's chance of being drawn depends on the links beside it
         blocks = [[], *([_loops(matrix), _pairs(matrix), *triples] for matrix in links.weights)]
-    bounds = np.cumsum([sum(len(part[1]) for part in block) for block in blocks], dtype=np.int64)
-    nodes = np.full((bounds[-1], 3), ABSENT, np.int32)
-    weight = np.empty(bounds[-1])
-    row = 0
-    for members, share in chain.from_iterable(blocks):
-        rows = slice(row, row + len(share))
-        for place, column in enumerate(members):
-            nodes[rows, place] = column
-        weight[rows] = share
-        row = rows.stop
+    bounds = np.cumsum([sum(len(weights) for _, weights in block) for block in blocks])
+    members = [columns for block in blocks for columns, _ in block]
+    weight = np.concatenate([weights for block in blocks for _, weights in block])
+    del blocks  # so that a large network's weights are not held twice beside its nodes
+    nodes = np.full((len(weight), 3), ABSENT, np.int32)
+    unfilled = nodes
+    for columns in members:
+        for place, column in enumerate(columns):
+            unfilled[: len(column), place] = column
+        unfilled = unfilled[len(column) :]
     for first, last in pairwise(bounds if draws_one_site else ()):
         weight[first:last] /= weight[first:last].cumsum()[-1:]
-    return Sites(nodes, weight, links.starts, bounds, links.network, np.zeros(row, np.int32))
+    table = np.zeros(len(weight), np.int32)
+    return Sites(nodes, weight, links.starts, bounds, links.network, table)
 
 
 def _loops(matrix: sparse.csr_array) -> _Part:
@@ -138,9 +138,8 @@ def _loops(matrix: sparse.csr_array) -> _Part:
 
 
 def _pairs(matrix: sparse.csr_array) -> _Part:
-    links = without_loops(matrix)
-    source = np.arange(links.shape[0], dtype=np.int32).repeat(np.diff(links.indptr))
-    return [source, links.indices], links.data
+    links = without_loops(matrix).tocoo(copy=False)
+    return links.coords, links.data
 
 
 def _size(nodes: NDArray[np.int32]) -> NDArray[np.int8]:

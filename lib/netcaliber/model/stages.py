@@ -4,6 +4,7 @@ A wait of shape k passes through m = ⌈k⌉ stages of one rate. Where k is not 
 with a chance that gives the gamma's mean and variance, which makes it a mixture of two Erlang
 distributions. Each shaped rule out of a state has its own clock, and an *inner state* is a state
 with the stage of each of its clocks. A state at its first stages keeps the state's own number.
+Any other rule has the shape 1, and so one stage, which it ends at its own rate.
 """
 
 import math
@@ -38,40 +39,38 @@ def expand(
     rules: Sequence[Rule], state_count: int, shapes: Sequence[float]
 ) -> tuple[NDArray[np.int64], list[Rule]]:
     """Rewrite rules for inner states, and give the state that each of those shows."""
-    clocks = [
-        [rule for rule in rules if rule.before == (state,) and shapes[rule.interaction] > 1]
+    # By state: how many stages each one-node rule out of it has.
+    lengths = [
+        {rule: math.ceil(shapes[rule.interaction]) for rule in rules if rule.before == (state,)}
         for state in range(state_count)
     ]
-    lengths = [[math.ceil(shapes[rule.interaction]) for rule in own] for own in clocks]
-    if (total := sum(map(math.prod, lengths))) > MOST_STATES:
+    if (total := sum(math.prod(own.values()) for own in lengths)) > MOST_STATES:
         raise ValueError(
             f"These shapes need {Decimal(total):.4g} stages in all, past the limit of "
             f"{MOST_STATES}. A state has one, or the product of the shapes that leave it. Lower "
             "the shapes."
         )
-    inner = [(state, stages) for state, own in enumerate(lengths) for stages in np.ndindex(*own)]
-    inner.sort(key=lambda each: any(each[1]))  # the first stages keep their states' numbers
+    inner = [
+        (state, dict(zip(own, stages, strict=True)))
+        for state, own in enumerate(lengths)
+        for stages in product(*map(range, own.values()))
+    ]
+    inner.sort(key=lambda each: any(each[1].values()))  # first stages keep their states' numbers
     shown = np.array([state for state, _ in inner])
     within = [np.flatnonzero(shown == state).tolist() for state in range(state_count)]
     expanded = []
     for rule in rules:
         onto = tuple(each for state in rule.onto for each in within[state])
         for before in product(*(within[state] for state in rule.before)):
-            sides = zip(before, rule.before, rule.after, strict=True)
-            after = tuple(now if old == new else new for now, old, new in sides)
-            staged = rule._replace(before=before, after=after, onto=onto)
-            if shapes[rule.interaction] == 1:
-                expanded.append(staged)
-                continue
             state, stages = inner[before[0]]
-            clock = clocks[state].index(rule)
-            ends, moves_on = _stage_rates(shapes[rule.interaction], stages[clock])
+            ends, moves_on = _stage_rates(shapes[rule.interaction], stages.get(rule, 0))
             if ends:
-                expanded.append(staged._replace(multiple=ends))
+                sides = zip(before, rule.before, rule.after, strict=True)
+                after = tuple(now if old == new else new for now, old, new in sides)
+                expanded.append(rule._replace(before=before, after=after, onto=onto, multiple=ends))
             if moves_on:
-                later = tuple(stage + (each == clock) for each, stage in enumerate(stages))
-                after = (inner.index((state, later)),)
-                expanded.append(staged._replace(after=after, multiple=moves_on))
+                after = (inner.index((state, stages | {rule: stages[rule] + 1})),)
+                expanded.append(rule._replace(before=before, after=after, multiple=moves_on))
     return shown, expanded
 
 
