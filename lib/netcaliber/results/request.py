@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pandas.api.types import is_list_like
 
 from ..model import Model
-from ..model.labels import index_of, positions
+from ..model.labels import index_of, positions, storable_labels
 from ..model.numbers import check_instants, snap, unwrap
 
 DIMENSIONS = {
@@ -27,6 +28,7 @@ DIMENSIONS = {
     "firings": ("time", "interaction"),
     "path": ("realisation", "time", "state"),
 }
+_ALWAYS = {"probability", "population"}
 RECORDS = ("pair", "successive", "census", "links", "firings", "paths")
 MOST_TIMES = 10**8
 DEFAULT_MEMORY_LIMIT = 4e9
@@ -37,27 +39,28 @@ class Request:
     """The times, variables and nodes to record, and the memory that the work may take."""
 
     times: NDArray[np.float64]
-    labels: NDArray[np.float64]  # the times as they were given, which may differ by round-off
     record: frozenset[str]
     nodes: NDArray[np.int64]
     memory_limit: float
+    coordinates: dict[str, Any]  # the labels along each dimension
     shapes: dict[str, tuple[int, ...]]  # of each variable in the result
 
     @property
     def result_bytes(self) -> float:
         """The size of the variables, without their errors."""
-        return 8.0 * sum(math.prod(shape) for shape in self.shapes.values())
+        return 8.0 * sum(map(math.prod, self.shapes.values()))
 
     def check_memory(self, copies: float) -> None:
         """Refuse a result of which the solver could not hold this many copies."""
-        if copies * self.result_bytes <= self.memory_limit:
+        needed = copies * self.result_bytes
+        if needed <= self.memory_limit:
             return
         largest = max(self.shapes, key=lambda name: math.prod(self.shapes[name]))
         mend = f"Leave {largest.replace('path', 'paths')!r} out of record=, or record"
-        if largest in ("probability", "population"):
+        if largest in _ALWAYS:
             mend = "Record populations alone (nodes=[]), or"
         raise TooLargeError(
-            f"This result needs {format_bytes(copies * self.result_bytes)} of memory, most of it "
+            f"This result needs {format_bytes(needed)} of memory, most of it "
             f"for {largest!r} of shape {self.shapes[largest]}, and the limit is "
             f"{format_bytes(self.memory_limit)}. {mend} fewer nodes (nodes=[...]), times or "
             "paths, or raise memory_limit=."
@@ -85,7 +88,7 @@ def make_request(
         )
     instants = check_times(times, model.process.continuous, long_run=long_run)
     wanted = frozenset([record] if isinstance(record, str) else () if record is None else record)
-    wanted -= {"probability", "population"}
+    wanted -= _ALWAYS
     positions("variable", sorted(wanted, key=str), index_of(RECORDS), "record")
     if "successive" in wanted and model.process.continuous:
         raise ValueError(
@@ -94,58 +97,71 @@ def make_request(
         )
     if nodes is None:
         chosen = np.arange(len(model.initial))
-    elif isinstance(nodes, str) or not isinstance(nodes, Iterable):
+    elif not is_list_like(nodes):
         raise TypeError(f"nodes must be a list, such as [{nodes!r}].")
     else:
         chosen = pd.unique(positions("node", nodes, model.node_index, "nodes"))
-    if not len(chosen) and (by_node := sorted(wanted & {"pair", "successive"})):
-        raise ValueError(f"{by_node[0]!r} is recorded by node, so nodes= must not be empty.")
+    if not len(chosen) and wanted & {"pair", "successive"}:
+        raise ValueError("'pair' and 'successive' are by node, so nodes= must not be empty.")
     memory_limit = unwrap(memory_limit)
     if memory_limit is None:
         memory_limit = min(DEFAULT_MEMORY_LIMIT, 0.75 * _machine_memory())
     elif not isinstance(memory_limit, Real) or not float(memory_limit) > 0:
         raise ValueError(f"memory_limit must be a number of bytes, as 8e9, not {memory_limit!r}.")
-    lengths = {
-        "time": len(instants),
-        "step": len(instants) - 1,
-        "count": len(model.initial) + 1,
-        "interaction": len(model.process.values),
-        "realisation": realisations,
-        **dict.fromkeys(["node", "other"], len(chosen)),
-        **dict.fromkeys(["state", "other_state", "next_state"], len(model.process.states)),
-    }
-    variables = {"probability", "population", *(name.replace("paths", "path") for name in wanted)}
-    kept = {
-        name: tuple(lengths[each] for each in dimensions)
+    coordinates = _coordinates(model, instants, chosen, realisations)
+    variables = {name.replace("paths", "path") for name in wanted | _ALWAYS}
+    shapes = {
+        name: tuple(len(coordinates[each]) for each in dimensions)
         for name, dimensions in DIMENSIONS.items()
         if name in variables
     }
-    moments = model.sites.rounded_up(instants) if model.process.continuous else instants
-    return Request(moments, instants, wanted, chosen, float(memory_limit), kept)
+    if model.process.continuous:
+        instants = model.sites.rounded_up(instants)
+    return Request(instants, wanted, chosen, float(memory_limit), coordinates, shapes)
+
+
+def _coordinates(model: Model, times: NDArray, chosen: NDArray, realisations: int) -> dict:
+    """Label each dimension. The times are as they were given, round-off and all."""
+    if not model.process.continuous and np.isfinite(times[-1]):
+        times = times.astype(np.int64)
+    states = storable_labels(model.process.states)
+    nodes = storable_labels(model.nodes)[chosen] if len(chosen) else chosen
+    return {
+        "time": times,
+        "step": times[:-1],
+        "node": nodes,
+        "other": nodes,
+        "state": states,
+        "other_state": states,
+        "next_state": states,
+        "interaction": np.array(list(model.process.values), object),
+        "count": range(len(model.initial) + 1),
+        "realisation": range(realisations),
+    }
 
 
 def check_times(times: Any, continuous: bool, *, long_run: bool = False) -> NDArray[np.float64]:
     """Return the times as an increasing array. With `long_run`, the last may be infinite."""
-    try:
-        whole = np.isscalar(times) or hasattr(times, "shape")
-        given = np.array(times if whole else [unwrap(time) for time in times])
-    except (TypeError, ValueError):
-        given = np.array(None)
-    if given.dtype.kind not in "iuf" or given.ndim > 1 or not given.size:
+    listed = is_list_like(times)
+    numbers = pd.Series(map(unwrap, times if listed else [times]))
+    if numbers.dtype.kind not in "iuf":
         raise ValueError(f"times must be a whole number or a list of numbers, not {times!r}.")
-    given = given.astype(float) if continuous and given.ndim else snap(given.astype(float))
-    if not (given >= 0).all():
+    given = np.array(numbers, float)
+    if not (continuous and listed):
+        given = snap(given)
+    if not given.min() >= 0:
         raise ValueError(f"times must not be negative or NaN, but one is {given.min()}.")
-    if np.isinf(given).any() and not long_run:
-        raise ValueError("Only solve(method='exact') takes an infinite time, for the long run.")
-    if given.ndim == 0 and np.isfinite(given):
-        if given % 1 or given > MOST_TIMES:
+    if np.inf in given:
+        if not long_run:
+            raise ValueError("Only solve(method='exact') takes an infinite time, for the long run.")
+    elif not listed:
+        (last,) = given
+        if last % 1 or last > MOST_TIMES:
             raise ValueError(
                 f"times={times!r} would mean every whole time from 0 on, which needs a whole "
                 f"number up to {MOST_TIMES:,}. List the times to record, as in [0, {times!r}]."
             )
-        return np.arange(float(given) + 1)
-    given = np.atleast_1d(given)
+        return np.arange(last + 1)
     check_instants(given, "times", continuous)
     if not continuous and np.isfinite(given[given > 2**53]).any():
         raise ValueError("times must not pass 2**53, the most whole steps that can be counted.")

@@ -211,7 +211,7 @@ class Ensemble:
         [0.0, 2.5]
         """
         populations = self._present.populations
-        request = make_request(self._model, [*populations], ["paths"], [])
+        request = make_request(self._model, [*populations], ["paths"], [], realisations=self._count)
         path = np.stack([*populations.values()], axis=1)
         arrays = {
             "population": path.mean(axis=0),
