@@ -157,10 +157,10 @@ def test_nodes_line_up_across_results_at_their_last_shared_time():
     ax = nc.plot.nodes({"runs": runs, "theory": theory}, "I")
     names = [int(text.get_text()) for text in ax.get_xticklabels()]
     for result, drawn in zip((runs, theory), ax.containers, strict=True):
-        x, y = drawn.lines[0].get_xydata().T
+        x, y = pd.DataFrame(drawn.lines[0].get_xydata()).dropna().to_numpy().T
         chosen = [names[round(place)] for place in x]
         assert np.array_equal(y, result["probability"].sel(time=1, state="I", node=chosen))
-    bars = np.ptp(ax.containers[0].lines[2][0].get_segments(), axis=1)[:, 1]
+    bars = np.ptp(ax.containers[0].lines[2][0].get_segments()[:2], axis=1)[:, 1]
     assert bars == pytest.approx(
         2 * 1.959964 * runs["probability_error"].sel(time=1, state="I").values
     )

@@ -1,6 +1,6 @@
 """The band round a population: how realisations differ, or how well their mean is known."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from numbers import Real
 from statistics import NormalDist
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..errors import unknown
 from ..model.numbers import snap
-from . import lookup
+from .lookup import of_state, total
 
 SOURCES = {"paths": "path", "spread": "census", "error": "population_error"}
 
@@ -21,7 +21,7 @@ _NEEDS = {
 }
 
 
-def choose_band(results: Sequence[xr.Dataset], band: str | None) -> str | None:
+def choose_band(results: Collection[xr.Dataset], band: str | None) -> str | None:
     """Settle which band to draw."""
     allowed = [kind for kind, name in SOURCES.items() if any(name in each for each in results)]
     if band == "auto":
@@ -56,33 +56,32 @@ def band_edges(result: xr.Dataset, state: str, band: str | None, level: float) -
     """
     if not band or SOURCES[band] not in result:
         return []
-    source = lookup.of_state(result, SOURCES[band], state).values
-    mean = lookup.of_state(result, "population", state).values
-    total = lookup.total(result)
+    source = of_state(result, SOURCES[band], state).values
+    mean = of_state(result, "population", state).values
+    nodes = total(result)
     if band == "paths":
-        agrees = np.allclose(lookup.total(result, "path"), total, equal_nan=True)
-        edges = [np.quantile(source, [(1 - x) / 2, (1 + x) / 2], axis=0) for x in (level, 0.5)]
+        agrees = np.allclose(total(result, "path"), nodes, equal_nan=True)
+        edges = [np.quantile(source, _central(share), axis=0) for share in (level, 0.5)]
     elif band == "error":
-        # A count from 0 to the total has a variance of at most mean × (total − mean). The
-        # particles of a conditioned result may be worth as little as a few realisations.
+        # A count from 0 to N has a variance of at most mean × (N − mean). The particles of a
+        # conditioned result may be worth as little as a few realisations.
         count = 2 if "effective_paths" in result else result.attrs.get("realisations", 2)
-        too_wide = (count - 1) * source**2 > mean * (total - mean) + 1e-9 * total**2
-        agrees = not too_wide.any() and not is_difference(result, "population")
+        too_wide = (count - 1) * source**2 > mean * (nodes - mean) + 1e-9 * nodes**2
+        agrees = not (too_wide.any() or is_difference(result, "population"))
         edges = [mean + standard_errors(level) * np.array([-source, source])]
     else:
         # In a result that was scaled, as by runs / 34, the census sums to the scale.
         counts = result["count"].values
-        scale = source[0].sum()
-        agrees = bool(
-            scale > 0
-            and (source >= 0).all()
-            and np.allclose(source.sum(axis=1), scale, atol=0)
+        below = source.cumsum(axis=1)
+        scale = below[0, -1]
+        agrees = (
+            source.min() >= 0
+            and scale > 0
+            and np.allclose(below[:, -1], scale, atol=0)
             and np.allclose(source @ counts, mean, rtol=1e-6, atol=1e-6 * scale)
         )
-        # Each tail may leave out this much; the margin keeps round-off from deciding a tie.
-        tail = (1 - level) / 2 + 1e-12
-        below = source.cumsum(axis=1)
-        places = [(below > share * below[:, -1:]).argmax(axis=1) for share in (tail, 1 - tail)]
+        shares = _central(level - 2e-12)  # the margin keeps round-off from deciding a tie
+        places = [(below > share * below[:, -1:]).argmax(axis=1) for share in shares]
         edges = [snap(scale) * counts[places]]
     if not agrees:
         raise ValueError(
@@ -96,4 +95,9 @@ def band_edges(result: xr.Dataset, state: str, band: str | None, level: float) -
 
 def is_difference(result: xr.Dataset, name: str) -> bool:
     """Tell whether results were subtracted. A difference of standard errors is no error."""
-    return bool((result[name] < 0).any() or (result[f"{name}_error"] < 0).any())
+    return bool(result[name].min() < 0 or result[f"{name}_error"].min() < 0)
+
+
+def _central(share: float) -> list[float]:
+    """Give the quantiles between which lies a central share."""
+    return [(1 - share) / 2, (1 + share) / 2]

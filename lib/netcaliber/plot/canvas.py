@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Collection, Iterable, Mapping
 from itertools import cycle
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -25,16 +26,16 @@ class Look(NamedTuple):
     marker: str
 
 
-def looks(results: Sequence[xr.Dataset]) -> list[Look]:
+def looks(results: Collection[xr.Dataset]) -> Iterable[Look]:
     """Give each result its method's look, or the next in turn if methods do not tell them apart."""
-    methods = [result.attrs.get("method") for result in results]
-    if len(set(methods)) == len(methods) and set(methods) <= set(METHOD_COLOURS):
+    methods = [result.attrs.get("method", "") for result in results]
+    if len(METHOD_COLOURS.keys() & methods) == len(results):
         return [
             Look(METHOD_COLOURS[name], METHOD_DASHES.get(name, "none"), METHOD_MARKERS[name])
-            for name in map(str, methods)
+            for name in methods
         ]
     colours = state_colours(range(len(results))).values()
-    return list(map(Look, colours, cycle(METHOD_DASHES.values()), cycle("osD^vPX")))
+    return map(Look, colours, cycle(METHOD_DASHES.values()), cycle("osD^vPX"))
 
 
 def axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
@@ -57,17 +58,17 @@ def key(colour: str = "k", **style: Any) -> Line2D:
     return Line2D([], [], color=colour, **style)
 
 
-def add_legend(ax: Axes, entries: Sequence[tuple[Any, str]]) -> None:
-    """Put a legend of (handle, label) beside the axes, where it covers no data."""
+def add_legend(ax: Axes, entries: Mapping[Any, str]) -> None:
+    """Put a legend of ``{handle: label}`` beside the axes, where it covers no data."""
     legend = ax.legend(
-        [handle for handle, _ in entries],
+        entries,
         ["?"] * len(entries),  # matplotlib would drop a label that starts with an underscore
         loc="upper left",
         bbox_to_anchor=(1.02, 1),
         borderaxespad=0,
         frameon=False,
         handlelength=2.6,
-        ncols=1 + (len(entries) - 1) // 14,
+        ncols=math.ceil(len(entries) / 14),
     )
-    for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
+    for text, label in zip(legend.get_texts(), entries.values(), strict=True):
         text.set(text=label, **AS_TYPED)

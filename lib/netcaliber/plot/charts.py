@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Hashable, Iterable, Sized
+from collections.abc import Collection, Hashable, Iterable
 from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
-from numpy.typing import NDArray
 
 from ..model.numbers import check_whole
 from ..style import WIDTH, state_colours
-from . import lookup
 from .bands import band_edges, choose_band, describe_bands, is_difference, standard_errors
 from .canvas import AS_TYPED, add_legend, axes, key, looks
+from .lookup import (
+    Results,
+    all_states,
+    by_label,
+    choose,
+    node_count,
+    of_state,
+    recorded_time,
+    time_word,
+    variable,
+    when,
+)
 from .reports import read_reports
 
 if TYPE_CHECKING:
@@ -25,6 +33,7 @@ if TYPE_CHECKING:
 MOST_NODES = 10_000
 _MOST_NAMED = 60
 _MOST_MARKERS = 25
+_SIZE = WIDTH, 3.0
 _SINGLE_RUN: dict[str, Any] = {"linewidth": 0.5, "alpha": 0.6}
 _OBSERVED: dict[str, Any] = {
     "linestyle": "none",
@@ -35,7 +44,7 @@ _OBSERVED: dict[str, Any] = {
 
 
 def populations(
-    result: lookup.Results,
+    result: Results,
     *,
     ax: Axes | None = None,
     states: Iterable[Hashable] | None = None,
@@ -100,32 +109,32 @@ def populations(
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['simulation', 'pair', 'central 95% of realisations']
     """
-    labelled = lookup.labelled(result)
-    results = list(labelled.values())
+    labelled = by_label(result)
+    results = labelled.values()
     reports = read_reports(observed, reported)
     if states is None and interactions is None and len(reports):
         states = reports["state"].dropna()
         interactions = reports["interaction"].dropna()
-    shown = lookup.choose("state", states, _variables(results, "population"))
+    shown = choose("state", states, results, "population")
     fired = []
     if interactions is not None and len(interactions):
-        fired = lookup.choose("interaction", interactions, _variables(results, "firings"))
+        fired = choose("interaction", interactions, results, "firings")
         shown = [] if states is None else shown
-    names = shown + fired
-    _check_any(names)
+    names = _not_empty(shown + fired)
     band = choose_band(results, band) if shown else None
     band_labels = describe_bands(level)
     runs = check_whole(runs, "runs", 0)
-    colours = state_colours(lookup.all_states(results) + fired)
-    by_result = len(names) == 1 < len(results)
-    ax = axes(ax, (WIDTH, 3.0))
+    colours = state_colours(all_states(results) + fired)
+    several = len(results) > 1
+    by_result = several and len(names) == 1  # whether colour shows the result
+    ax = axes(ax, _SIZE)
 
-    entries = [] if by_result else [(key(colours[name]), name) for name in names]
+    entries = {} if by_result else {key(colours[name]): name for name in names}
     for (label, each), look in zip(labelled.items(), looks(results), strict=True):
-        unit = lookup.node_count(each) if fractions else 1
+        unit = node_count(each) if fractions else 1
         times = np.atleast_1d(each["time"])
         median = band == "paths" and "path" in each
-        dashes = "-" if len(results) == 1 or (median and look.dashes == "none") else look.dashes
+        dashes = "-" if not several or (median and look.dashes == "none") else look.dashes
         line: dict[str, Any] = {"linestyle": dashes}
         if dashes == "none" or np.isfinite(times).sum() == 1:
             every = math.ceil(len(times) / _MOST_MARKERS)
@@ -133,53 +142,46 @@ def populations(
         for name in names:
             colour = look.colour if by_result else colours[name]
             if name in fired:
-                firings = lookup.variable(each, "firings").sel(interaction=name) / unit
+                firings = variable(each, "firings").sel(interaction=name) / unit
                 periods = np.diff(times)
                 ax.plot(times[1:] - periods / 2, np.diff(firings) / periods, color=colour, **line)
-            elif name in lookup.texts(each["state"]):
-                values = lookup.of_state(each, "population", name).values
+            elif name in each["state"]:
+                values = of_state(each, "population", name).values / unit
                 if median:
-                    paths = lookup.of_state(each, "path", name).values
-                    ax.plot(times, paths[:runs].T / unit, color=colour, **_SINGLE_RUN)
+                    paths = of_state(each, "path", name) / unit
+                    ax.plot(times, paths[:runs].T, color=colour, **_SINGLE_RUN)
                     values = np.median(paths, axis=0)
-                bands = band_edges(each, name, band, level)
-                _draw_curve(ax, times, values / unit, np.divide(bands, unit), colour, line)
+                ax.plot(times, values, color=colour, **line)  # matplotlib skips an infinite time
+                for low, high in band_edges(each, name, band, level):
+                    ax.fill_between(
+                        times, low / unit, high / unit, color=colour, alpha=0.18, linewidth=0
+                    )
+                if np.isinf(times[-1]):
+                    edge = ax.get_yaxis_transform()
+                    ax.plot(1, values[-1], "<", color=colour, transform=edge, clip_on=False)
         if band == "paths":
-            label = f"{label}, {'median' if median else 'mean'}" if len(results) > 1 else "median"
-        if len(results) > 1 or median:
-            entries.append((key(look.colour if by_result else "k", **line), label))
+            label = f"{label}, {'median' if median else 'mean'}" if several else "median"
+        if several or median:
+            entries[key(look.colour if by_result else "k", **line)] = label
 
     if band:
-        entries.append((key(alpha=0.15, linewidth=8, solid_capstyle="butt"), band_labels[band]))
+        entries[key(alpha=0.15, linewidth=8, solid_capstyle="butt")] = band_labels[band]
     if band == "paths" and runs:
-        entries.append((key(**_SINGLE_RUN), "single runs"))
-    if any(np.isinf(each["time"]).any() for each in results):
-        entries.append((key(marker="<", linestyle="none"), "long run"))
+        entries[key(**_SINGLE_RUN)] = "single runs"
+    if any(np.inf in each["time"] for each in results):
+        entries[key(marker="<", linestyle="none")] = "long run"
     if len(reports):
         for name in names:
             rows = reports[reports["interaction" if name in fired else "state"] == name]
             colour = "k" if by_result else colours[name]
             ax.plot(rows["time"], rows["value"] / unit, color=colour, **_OBSERVED)
         label = "observed" if np.all(reported == 1) else "observed / share reported"
-        entries.append((key(**_OBSERVED), label))
-    ax.set_xlabel(max(map(lookup.time_word, results)))  # "time", unless all are in steps
+        entries[key(**_OBSERVED)] = label
+    ax.set_xlabel(max(map(time_word, results)))  # "time", unless all are in steps
     ax.set_ylabel(_quantity(shown, fired, fractions), **AS_TYPED)
     if legend:
         add_legend(ax, entries)
     return ax
-
-
-def _draw_curve(
-    ax: Axes, times: NDArray, values: NDArray, bands: NDArray, colour: str, line: dict[str, Any]
-) -> None:
-    """Draw a line within its bands, and the long run as a triangle on the right edge."""
-    finite = np.isfinite(times)
-    ax.plot(times[finite], values[finite], color=colour, **line)
-    for low, high in bands:
-        ax.fill_between(times, low, high, color=colour, alpha=0.18, linewidth=0)  # skips inf
-    if not finite.all():
-        edge = ax.get_yaxis_transform()
-        ax.plot([1], values[~finite], "<", color=colour, transform=edge, clip_on=False)
 
 
 def _quantity(states: list[str], interactions: list[str], fractions: bool) -> str:
@@ -193,7 +195,7 @@ def _quantity(states: list[str], interactions: list[str], fractions: bool) -> st
 
 
 def nodes(
-    results: lookup.Results,
+    results: Results,
     state: Hashable,
     time: float | None = None,
     *,
@@ -234,17 +236,16 @@ def nodes(
     >>> nc.plot.nodes(results, "R").get_ylabel()
     'probability of R at time 5'
     """
-    labelled = lookup.labelled(results)
+    labelled = by_label(results)
     datasets = list(labelled.values())
-    arrays = [lookup.of_state(each, "probability", state) for each in datasets]
+    chances = [of_state(each, "probability", state) for each in datasets]
     if time is None:
-        shared = reduce(np.intersect1d, [array["time"].values for array in arrays])
+        shared = reduce(np.intersect1d, [array["time"].values for array in chances])
         if not len(shared):
             raise ValueError("These results share no recorded time. Run them with the same times.")
         time = shared.max()
-    rows = [lookup.time_index(array, time) for array in arrays]
-    chosen = pd.Index(lookup.choose("node", nodes, arrays))
-    _check_any(chosen)
+    times = [recorded_time(array, time) for array in chances]
+    chosen = _not_empty(choose("node", nodes, datasets, "probability"))
     if len(chosen) > MOST_NODES:
         raise ValueError(
             f"{len(chosen):,} nodes are past the limit of {MOST_NODES:,} in one chart. Choose some "
@@ -252,19 +253,21 @@ def nodes(
         )
     named = len(chosen) <= _MOST_NAMED
     z = standard_errors(level)
-    ax = axes(ax, (WIDTH, 3.0))
-    entries = []
+    ax = axes(ax, _SIZE)
+
+    entries = {}
     for number, (label, look) in enumerate(zip(labelled, looks(datasets), strict=True)):
         each = datasets[number]
-        x = chosen.get_indexer(lookup.texts(each["node"]))
-        kept = x >= 0
         bars = None
         if "probability_error" in each and not is_difference(each, "probability"):
-            bars = z * lookup.of_state(each, "probability_error", state).values[rows[number], kept]
+            bars = (
+                z
+                * of_state(each, "probability_error", state).reindex(node=chosen).loc[times[number]]
+            )
             label += f" ± {z:.3g} s.e."
         drawn = ax.errorbar(
-            x[kept] + 0.6 * ((number + 0.5) / len(datasets) - 0.5),
-            arrays[number].values[rows[number], kept],
+            np.arange(len(chosen)) + 0.6 * ((number + 0.5) / len(datasets) - 0.5),
+            chances[number].reindex(node=chosen).loc[times[number]],  # NaN if not recorded
             bars,
             color=look.colour,
             marker=look.marker,
@@ -272,23 +275,20 @@ def nodes(
             linestyle="none",
             elinewidth=0.8,
         )
-        entries.append((drawn, label))
+        entries[drawn] = label
     if named:
         crowded = len(chosen) * (max(map(len, chosen)) + 1) > 60
         ax.set_xticks(range(len(chosen)), chosen, rotation=90 if crowded else 0, **AS_TYPED)
         if len(chosen) > 30:
             ax.tick_params("x", labelsize="x-small")
     ax.set_xlabel("node" if named else "node, by position")
-    ax.set_ylabel(f"probability of {state} {lookup.when(datasets[0], time)}", **AS_TYPED)
+    ax.set_ylabel(f"probability of {state} {when(datasets[0], time)}", **AS_TYPED)
     if legend:
         add_legend(ax, entries)
     return ax
 
 
-def _variables(results: list[xr.Dataset], name: str) -> list[xr.DataArray]:
-    return [lookup.variable(each, name) for each in results]
-
-
-def _check_any(chosen: Sized) -> None:
-    if not len(chosen):
+def _not_empty(chosen: list[str]) -> list[str]:
+    if not chosen:
         raise ValueError("The list is empty, so there is nothing to draw. Name some, or omit it.")
+    return chosen

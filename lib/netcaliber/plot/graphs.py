@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from . import lookup
+from .lookup import checked, of_state, recorded_time
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
@@ -67,11 +67,11 @@ def network(
     >>> nc.plot.network(result, graph, "I", time=1).get_title()
     'I at time 1'
     """
-    from .scene import Scene
+    from .scene import draw_scene
 
-    chances = lookup.of_state(result, "probability", state)
-    row = -1 if time is None else lookup.time_index(chances, time)
-    return Scene(result, chances.isel(time=[row]), graph, ax, positions, labels, vmax, colorbar).ax
+    chances = of_state(checked(result), "probability", state)
+    moment = chances[-1:] if time is None else chances.loc[[recorded_time(chances, time)]]
+    return draw_scene(result, moment, graph, ax, positions, labels, vmax, colorbar).ax
 
 
 def animation(
@@ -115,13 +115,14 @@ def animation(
     >>> "<script" in nc.plot.animation(result, graph, "I").to_jshtml()
     True
     """
-    from .scene import Film, Scene
+    from .film import Film
+    from .scene import draw_scene
 
     if not isinstance(frames, Integral) or not 2 <= int(frames) <= MOST_FRAMES:
         raise ValueError(f"frames must be a whole number from 2 to {MOST_FRAMES}, not {frames!r}.")
     if not isinstance(interval, Real) or not 10 <= float(interval) <= 60_000:
         raise ValueError(f"interval must be 10 to 60,000 milliseconds, not {interval!r}.")
-    chances = lookup.of_state(result, "probability", state)
+    chances = of_state(checked(result), "probability", state)
     rows = np.unique(np.linspace(0, len(chances) - 1, frames).round().astype(int))
-    scene = Scene(result, chances.isel(time=rows), graph, ax, positions, labels, vmax, colorbar)
+    scene = draw_scene(result, chances[rows], graph, ax, positions, labels, vmax, colorbar)
     return Film(scene, interval, own_figure=ax is None)

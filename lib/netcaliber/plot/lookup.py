@@ -1,15 +1,18 @@
 """Find variables, states and times in results, by the names that the user knows them by.
 
-A result may hold a label as its text (see `storable_labels`), so labels are compared as text.
+A result may hold a label as its text (see `storable_labels`), so `checked` writes all of them as
+text, and users' names are compared as text.
 """
 
 import json
+import math
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from pandas.api.types import is_list_like
 
 from ..errors import listing, unknown
 from ..model.numbers import unwrap
@@ -23,13 +26,24 @@ _MISSING = {
 }
 
 
-def labelled(results: Results) -> dict[str, xr.Dataset]:
-    """Give each result a label: the user's, or else its method."""
+def checked(result: object) -> xr.Dataset:
+    """Refuse all but one whole result, and give it with text for labels."""
+    if not isinstance(result, xr.Dataset):
+        raise TypeError(
+            "A result must be the whole Dataset that simulate() or solve() returns, not a "
+            f"{type(result).__name__}. For a file, call xarray.load_dataset first."
+        )
+    named = result.coords.keys() & {"state", "node"}
+    return result.assign_coords({name: result[name].astype(str) for name in named})
+
+
+def by_label(results: Any) -> dict[str, xr.Dataset]:
+    """Give each result a label: the user's, or else its method, with a number if that repeats."""
     if isinstance(results, Mapping) and not isinstance(results, xr.Dataset):
-        found = {str(label): _checked(result) for label, result in results.items()}
+        found = {str(label): checked(result) for label, result in results.items()}
     else:
-        several: Any = results if isinstance(results, list | tuple) else [results]
-        methods = [str(_checked(result).attrs.get("method", "result")) for result in several]
+        several = list(map(checked, results if isinstance(results, list | tuple) else [results]))
+        methods = [result.attrs.get("method", "result") for result in several]
         found = {}
         for number, method in enumerate(methods):
             if methods.count(method) > 1:
@@ -40,18 +54,9 @@ def labelled(results: Results) -> dict[str, xr.Dataset]:
     return found
 
 
-def _checked(result: object) -> xr.Dataset:
-    if not isinstance(result, xr.Dataset):
-        raise TypeError(
-            "A result must be the whole Dataset that simulate() or solve() returns, not a "
-            f"{type(result).__name__}. For a file, call xarray.load_dataset first."
-        )
-    return result
-
-
 def variable(result: xr.Dataset, name: str) -> xr.DataArray:
     """Give a variable with its usual dimensions, even if the user has selected along one."""
-    if name not in _checked(result):
+    if name not in result:
         raise ValueError(f"This result holds no {_MISSING.get(name, name)}.")
     array = result[name]
     dimensions = DIMENSIONS[name.removesuffix("_error")]
@@ -66,9 +71,8 @@ def variable(result: xr.Dataset, name: str) -> xr.DataArray:
 
 def of_state(result: xr.Dataset, name: str, state: Hashable) -> xr.DataArray:
     """Give a variable for one state."""
-    array = variable(result, name)
-    (text,) = choose("state", [state], [array])
-    return array.isel(state=texts(array["state"]).index(text))
+    (text,) = choose("state", [state], [result], name)
+    return variable(result, name).sel(state=text)
 
 
 def total(result: xr.Dataset, name: str = "population") -> float:
@@ -87,31 +91,26 @@ def node_count(result: xr.Dataset) -> float:
     return model_summary(result)["nodes"]
 
 
-def texts(labels: xr.DataArray) -> list[str]:
-    """Write the labels of a dimension as text."""
-    return list(map(str, np.atleast_1d(labels).tolist()))
-
-
-def label_texts(labels: Sequence[Hashable], recorded: Collection[Hashable]) -> list[str]:
+def as_recorded(labels: Collection[Hashable], recorded: Iterable[str]) -> list[str]:
     """Write the user's labels as the result does: by `repr` if `str` would confuse two of them."""
     spellings = list(map(repr, labels)), list(map(str, labels))
     return max(spellings, key=lambda names: len(set(names).intersection(recorded)))
 
 
-def choose(kind: str, wanted: Any, arrays: Iterable[xr.DataArray]) -> list[str]:
-    """Check the states, nodes or interactions that the user lists. None means all in the arrays."""
-    known = dict.fromkeys(name for array in arrays for name in texts(array[kind]))
+def choose(kind: str, wanted: Any, results: Iterable[xr.Dataset], name: str) -> list[str]:
+    """Check the states, nodes or interactions that the user lists. None means all of a variable."""
+    known = dict.fromkeys(text for each in results for text in variable(each, name).indexes[kind])
     if wanted is None:
         return list(known)
     if isinstance(wanted, xr.DataArray | np.ndarray):
         wanted = np.atleast_1d(wanted).tolist()
-    if isinstance(wanted, str) or not isinstance(wanted, Iterable):
+    if not is_list_like(wanted):
         raise TypeError(f"{kind}s must be a list, such as [{wanted!r}].")
-    wanted = list(dict.fromkeys(wanted))
-    chosen = label_texts(wanted, known)
-    for name, text in zip(wanted, chosen, strict=True):
+    wanted = dict.fromkeys(wanted)
+    chosen = as_recorded(wanted, known)
+    for label, text in zip(wanted, chosen, strict=True):
         if text not in known:
-            raise unknown(kind, name, known)
+            raise unknown(kind, label, known)
     return chosen
 
 
@@ -120,24 +119,24 @@ def model_summary(result: xr.Dataset) -> dict[str, Any]:
     return json.loads(result.attrs.get("model", "{}"))
 
 
-def all_states(results: Sequence[xr.Dataset]) -> list[str]:
+def all_states(results: Collection[xr.Dataset]) -> list[str]:
     """List the models' states, selected or not, so that each keeps its colour."""
-    found = [str(s) for result in results for s in model_summary(result).get("states", [])]
-    return list(dict.fromkeys(found + [s for result in results for s in texts(result["state"])]))
+    found = [state for result in results for state in model_summary(result).get("states", [])]
+    found += [state for result in results for state in result["state"].values.flat]
+    return list(dict.fromkeys(map(str, found)))
 
 
-def time_index(array: xr.DataArray, time: float) -> int:
+def recorded_time(array: xr.DataArray, time: Any) -> float:
     """Find a recorded time, forgiving round-off but nothing more."""
     time = unwrap(time)
-    if not isinstance(time, Real) or np.isnan(float(time)):
+    if not isinstance(time, Real) or math.isnan(time):
         raise ValueError(f"time must be one of the recorded times, not {time!r}.")
     times = array["time"].values
-    time = float(time)
-    nearest = int(times.argmax() if np.isinf(time) else np.abs(times - time).argmin())
-    if not np.isclose(times[nearest], time, rtol=1e-12, atol=0):
+    nearest = times.max() if math.isinf(time) else times[abs(times - time).argmin()]
+    if not math.isclose(nearest, time, rel_tol=1e-12):
         raise ValueError(
-            f"Time {time} was not recorded; the nearest is {times[nearest]}. Choose a recorded "
-            "time, or add this one to the times of the run."
+            f"Time {time} was not recorded; the nearest is {nearest}. Choose a recorded time, or "
+            "add this one to the times of the run."
         )
     return nearest
 
