@@ -14,14 +14,18 @@ numbers through `compendium`. The slowest notebooks start first, by the times th
 import argparse
 import ast
 import csv
+import filecmp
 import json
 import logging
 import math
 import os
+import shutil
 import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from contextlib import ExitStack
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -32,7 +36,6 @@ import papermill
 from netcaliber.compendium import NETWORKS, PROCESSES
 from netcaliber.compendium.notebook import assigned_names
 from netcaliber.errors import unknown
-from netcaliber.files import replace_together
 
 ROOT = Path(__file__).resolve().parents[1]
 EXECUTED = Path("build", "notebooks")
@@ -143,14 +146,30 @@ def store_times(seconds: dict[str, float], scratch: Path) -> None:
 
 
 def publish(scratch: Path) -> None:
-    """Move all that the notebooks wrote into the checkout, or none of it."""
+    """Move all that the notebooks wrote into the checkout, or none of it.
+
+    Windows refuses to replace a file that another program holds open. A file that already has the
+    new bytes is left alone, so it may be open.
+    """
     written = [path.relative_to(scratch) for path in sorted(scratch.rglob("*")) if path.is_file()]
-    # The user's own studies live in results/.
-    moves = {ROOT / path: scratch / path for path in written if path.parts[0] != "results"}
     try:
-        replace_together(moves)
-    except PermissionError as error:
-        sys.exit(str(error))
+        with ExitStack() as undo:
+            for path in written:
+                new = scratch / path
+                target = ROOT / path
+                same = target.exists() and filecmp.cmp(new, target, shallow=False)
+                if same or path.parts[0] == "results":  # the user's own studies live there
+                    continue
+                target.parent.mkdir(parents=True, exist_ok=True)
+                earlier = target.exists() and shutil.copy2(target, f"{new}.earlier")
+                new.replace(target)
+                undo.callback(partial(os.replace, earlier, target) if earlier else target.unlink)
+            undo.pop_all()
+    except PermissionError:
+        sys.exit(
+            f"{target} cannot be replaced: it is open in another program, or may not be written. "
+            "Close it and run again. No file has been changed."
+        )
 
 
 def run(plan: list[list[Job]], parameters: dict[str, Any], *, keep: bool = False) -> None:

@@ -61,6 +61,11 @@ def test_initial_states(given, nodes, infected):
     )
 
 
+def test_initial_chances_must_be_a_distribution():
+    with pytest.raises(ValueError, match="must sum to 1"):
+        nc.Model(nc.processes.sis(), nx.path_graph("ab"), parameters.initial("I=5", "ab", "SI"))
+
+
 def test_processes_and_switches():
     assert parameters.process("SIS", "infection=1e-3").values == {"infection": 1e-3, "recovery": 1}
     assert parameters.process("predator-prey", None).states[-1] == "predator"
@@ -101,7 +106,7 @@ def test_factors_and_a_random_start():
     [
         (parameters.process, ("sirr", None), "Did you mean 'sir'"),
         (parameters.process, ("sir", "beta=1"), "Unknown interaction 'beta'"),
-        (parameters.process, ("majority", None), "needs noise: set values"),
+        (parameters.process, ("majority", None), "'noise'. Set it in values"),
         (parameters.process, ("sir", 0.5), "values must be pairs"),
         (parameters.process, ("absent.toml", None), "no such file"),
         (parameters.switch, ("maybe", "directed"), "directed must be true or false"),
@@ -111,13 +116,14 @@ def test_factors_and_a_random_start():
         (parameters.factors, ("infection=age", "ab"), "infection.target=age"),
         (parameters.factors, ("infection.targt=age", "ab"), "Did you mean 'target'"),
         (parameters.factors, ("infection.time=3", "ab"), "needs pairs"),
-        (parameters.interventions, ("a=R", "ab", "SIR"), "interventions takes numbers"),
+        (parameters.interventions, ("a=R", "ab", "SIR"), "as in 3:a=R"),
+        (parameters.interventions, ("x:a=R", "ab", "SIR"), "interventions takes numbers"),
         (parameters.interventions, ('[[1, {"R": 0.5}]]', "ab", "SIR"), "name nodes and states"),
         (parameters.interventions, ("1:z=R", "ab", "SIR"), "'z' in the parameter interventions"),
         (parameters.random_start, ("I=0.1", "SIR"), "whole number"),
         (parameters.initial, ("z=I", "ab", "SI"), "Unknown node 'z'"),
         (parameters.initial, ("a=X", "ab", "SI"), "Unknown state 'X'"),
-        (parameters.initial, ("I=5", "ab", "SI"), "chances add up to 1"),
+        (parameters.initial, ("I=many", "ab", "SI"), "initial takes numbers"),
     ],
 )
 def test_refusals(read, arguments, message):

@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..files import replace_together, replacing
+from ..files import replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,19 +35,17 @@ def output_folder() -> Path:
 
 
 def save_figure(figure: "Figure", name: str) -> None:
-    """Write ``figures/<name>.png`` and ``.pdf``, both or neither, and fix the figure's layout."""
+    """Write ``figures/<name>.png`` and ``.pdf``, and fix the figure's layout."""
     import matplotlib
 
     folder = output_folder() / "figures"
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".", dir=folder) as scratch:
-        png, pdf = Path(scratch, "figure.png"), Path(scratch, "figure.pdf")
+    # Both are drawn before either is replaced. The PDF goes first, since a viewer may lock it.
+    with replacing(folder / f"{name}.png") as png, replacing(folder / f"{name}.pdf") as pdf:
         figure.savefig(png, metadata={"Software": None})
         # Laying out costs more than drawing, and would be done again for the PDF and the screen.
         with matplotlib.rc_context({"figure.constrained_layout.use": False}):
             figure.set_layout_engine(None)
             figure.savefig(pdf, metadata={"CreationDate": None})
-        replace_together({folder / f"{name}.png": png, folder / f"{name}.pdf": pdf})
 
 
 def save_table(table: pd.DataFrame, name: str) -> None:

@@ -5,19 +5,19 @@ import csv
 import inspect
 import json
 import re
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pandas.api.types import is_list_like
 
 from .. import processes
 from ..errors import unknown
-from ..model.factors import Factor
-from ..model.initial import RandomStart
-from ..model.process import Process
+from ..model import Factor, Process, RandomStart
 from ..readers import read_process
 from ..results.request import check_times
 from .outputs import project_root
@@ -84,9 +84,9 @@ def mapping(value: Any, name: str) -> dict:
 def items(value: Any) -> list:
     """Read a list, of which one item may stand alone."""
     given = literal(value)
-    if isinstance(given, str) or not isinstance(given, Iterable):
-        return [] if given is None else [given]
-    return list(given)
+    if is_list_like(given):
+        return list(given)
+    return [] if given is None else [given]
 
 
 def labels(names: Iterable[Any], known: Iterable[Hashable], kind: str, where: str) -> list:
@@ -105,9 +105,9 @@ def _relabelled(given: Mapping, known: Iterable[Hashable], kind: str, where: str
 
 def folder(value: Any) -> Path:
     """Place a folder to write to. In ``notebooks/``, where JupyterLab works, start at the root."""
-    given, root = Path(str(value)).expanduser(), project_root()
-    in_lab = Path.cwd() == root / "notebooks" and given.parts[:1] != ("..",)
-    return root / given if in_lab else given
+    given = Path(str(value)).expanduser()
+    in_lab = Path.cwd() == project_root() / "notebooks" and given.parts[:1] != ("..",)
+    return project_root() / given if in_lab else given
 
 
 def file(value: Any, name: str) -> Path:
@@ -124,24 +124,23 @@ def file(value: Any, name: str) -> Path:
 
 def process(value: Any, values: Any) -> Process:
     """Give a built-in process or read a TOML file, and set some of its arguments or values."""
-    changes = mapping(values, "values")
-    if isinstance(value, Process):
-        chosen = value
-    elif (name := re.sub("[- ]", "_", str(value).strip().lower())) in processes.__all__:
-        make, arguments = getattr(processes, name), {}
-        for key, argument in inspect.signature(make).parameters.items():
-            if key in changes:
-                read = switch if key == "synchronous" else number
-                arguments[key] = read(changes.pop(key), "values")
-            elif argument.default is argument.empty and key != "weights":
-                raise ValueError(f"The process {name} needs {key}: set values, as in {key}=0.2.")
-        chosen = make(**arguments)
-    elif Path(str(value)).suffix or Path(str(value)).is_file():
-        chosen = read_process(file(value, "process"))
-    else:
-        raise unknown("process", value, [*processes.__all__, "a TOML file"])
-    numbers: dict[str, Any] = {key: number(each, "values") for key, each in changes.items()}
-    return chosen.with_values(numbers)
+    changes: dict[str, Any] = {
+        key: (switch if key == "synchronous" else number)(each, "values")
+        for key, each in mapping(values, "values").items()
+    }
+    name = re.sub("[- ]", "_", str(value).strip().lower())
+    if name in processes.__all__:
+        make = getattr(processes, name)
+        wanted = changes.keys() & inspect.signature(make).parameters
+        try:
+            value = make(**{key: changes.pop(key) for key in wanted})
+        except TypeError as missing:
+            raise ValueError(f"{missing}. Set it in values, as in noise=0.2.") from None
+    elif not isinstance(value, Process):
+        if not (Path(name).suffix or Path(str(value)).is_file()):
+            raise unknown("process", value, [*processes.__all__, "a TOML file"])
+        value = read_process(file(value, "process"))
+    return value.with_values(changes)
 
 
 def initial(
@@ -149,36 +148,31 @@ def initial(
 ) -> Any:
     """Turn any documented form of the initial state into one that `Model` takes."""
     given = literal(value)
-    node_names, state_names = set(map(str, nodes)), set(map(str, states))
     if not isinstance(given, Mapping):
         listed = items(given)
-        if listed and all(isinstance(row, list | tuple | np.ndarray) for row in listed):
+        if np.ndim(listed[:1]) > 1:  # a row of chances for each node
             return listed
-        texts = set(map(str, listed))
-        if texts <= state_names and (len(listed) == len(nodes) or not texts <= node_names):
+        if _among(listed, states) and (len(listed) == len(nodes) or not _among(listed, nodes)):
             return labels(listed, states, "state", where)
         return dict.fromkeys(labels(listed, nodes, "node", where), states[1])
-    keys, entries = set(map(str, given)), set(map(str, given.values()))
-    if not keys <= state_names or (keys <= node_names and entries <= state_names):
+    if not _among(given, states) or (_among(given, nodes) and _among(given.values(), states)):
         chosen = labels(given, nodes, "node", where)
         return dict(zip(chosen, labels(given.values(), states, "state", where), strict=True))
     by_state = _relabelled(given, states, "state", where)
-    if all(isinstance(entry, list | tuple) for entry in by_state.values()):
+    if all(map(is_list_like, given.values())):
         return {
             node: state
             for state, listed in by_state.items()
             for node in labels(listed, nodes, "node", where)
         }
-    with suppress(TypeError, ValueError):
-        chances = np.array([float(by_state.get(state, 0)) for state in states])
-        if states[0] not in by_state:
-            chances[0] = max(0, 1 - chances.sum())
-        if chances.min() >= 0 and abs(chances.sum() - 1) < 1e-6:
-            return np.tile(chances, (len(nodes), 1))
-    raise ValueError(
-        f"The parameter {where} is {value!r}. For each state give a list of nodes, or a chance; "
-        f"chances add up to 1, with {states[0]!r} taking the rest if it is left out."
-    )
+    # The first state takes the rest. The model checks that the chances are a distribution.
+    chances = {state: number(chance, where) or 0 for state, chance in by_state.items()}
+    chances.setdefault(states[0], max(0, 1 - sum(chances.values())))
+    return np.tile([chances.get(state, 0) for state in states], (len(nodes), 1))
+
+
+def _among(names: Iterable[Any], known: Iterable[Hashable]) -> bool:
+    return set(map(str, names)) <= set(map(str, known))
 
 
 def random_start(value: Any, states: Sequence[Hashable]) -> RandomStart:
@@ -191,57 +185,61 @@ def random_start(value: Any, states: Sequence[Hashable]) -> RandomStart:
 
 def factors(value: Any, nodes: Sequence[Hashable]) -> dict[str, Factor]:
     """Read the parts of each interaction's factor, nested or as in ``infection.target=age``."""
-    chosen: dict[str, dict[str, Any]] = {}
-    for key, given in mapping(value, "factors").items():
-        if not isinstance(given, Mapping):
-            if "." not in key:
-                raise ValueError(
-                    f"In the parameter factors, say where {key!r} takes its factor from, as in "
-                    f"{key}.target={given}. The parts are node, source, target, link and time."
-                )
-            key, part = key.rsplit(".", 1)
-            given = {part: given}
-        parts = chosen.setdefault(key, {})
-        for part, entry in _relabelled(given, _PARTS, "part", "factors").items():
+    chosen: dict[str, dict] = defaultdict(dict)
+    for name, parts in _nested(value, "factors", r"(.+)\.(.+)", "infection.target=age"):
+        for part, entry in _relabelled(parts, _PARTS, "part", "factors").items():
             if part == "time":
-                entry = [(time, number(x, "factors")) for time, x in _timed(entry, "factors")]
+                entry = [
+                    (number(t, "factors"), number(x, "factors")) for t, x in _pairs(entry, part)
+                ]
             elif part != "link" and isinstance(entry, Mapping):
                 entry = _relabelled(entry, nodes, "node", "factors")
-            parts[part] = entry
+            chosen[name][part] = entry
     return {name: Factor(**parts) for name, parts in chosen.items()}
 
 
 def interventions(value: Any, nodes: Sequence[Hashable], states: Sequence[Hashable]) -> list:
     """Read the states to set at each time, nested or as in ``3:a=R,3:b=R``."""
-    given = literal(value) or {}
-    settings: dict[float, dict] = {}
-    if isinstance(given, Mapping):
-        split = ((*str(key).partition(":")[::2], entry) for key, entry in given.items())
-        given = [(time, {node.strip(): entry} if node else entry) for time, node, entry in split]
-    for time, entry in _timed(given, "interventions"):
-        setting = isinstance(entry, Mapping) and initial(entry, nodes, states, "interventions")
+    settings: dict[Any, dict] = defaultdict(dict)
+    for time, entry in _nested(value, "interventions", r"(.+?):\s*(.+)", "3:a=R"):
+        setting = initial(entry, nodes, states, "interventions")
         if not isinstance(setting, Mapping):
             raise ValueError(
                 f"interventions must name nodes and states, as in 3:a=R, not {entry!r}."
             )
-        settings[time] = {**settings.get(time, {}), **setting}
+        settings[number(time, "interventions")] |= setting
     return sorted(settings.items())
 
 
-def _timed(given: Any, name: str) -> list[tuple[Any, Any]]:
-    """Read ``{time: entry}`` or ``[[time, entry], ...]``."""
-    pairs = list(given.items()) if isinstance(given, Mapping) else items(given)
-    if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
-        raise ValueError(f"The parameter {name} needs pairs [time, ...] in a list, not {given!r}.")
-    return [(number(time, name), entry) for time, entry in pairs]
+def _pairs(value: Any, name: str) -> Iterable[Any]:
+    """Read ``{key: entry}`` or ``[[key, entry], ...]``."""
+    given = literal(value)
+    pairs = given.items() if isinstance(given, Mapping) else items(given)
+    if not all(is_list_like(pair) and len(pair) == 2 for pair in pairs):
+        raise ValueError(f"The parameter {name} needs pairs in a list, not {value!r}.")
+    return pairs
+
+
+def _nested(value: Any, name: str, joined: str, example: str) -> Iterator[tuple[Any, Mapping]]:
+    """Yield pairs of a key and a mapping. A pattern splits a key in which two have been joined."""
+    for key, entry in _pairs(value, name):
+        if isinstance(entry, Mapping):
+            yield key, entry
+        elif keys := re.fullmatch(joined, str(key)):
+            yield keys[1], {keys[2]: entry}
+        else:
+            raise ValueError(
+                f"In the parameter {name}, {key}={entry} lacks a part. Write it as in {example}."
+            )
 
 
 def times(value: Any, continuous: bool) -> NDArray[np.float64]:
     """Give the listed times, or those from 0 to a last one: all whole times, if they are few."""
     given = literal(re.sub(r"(?<=\d)[ ;]+(?=\d)", ",", value) if isinstance(value, str) else value)
-    if isinstance(given, Iterable) and not isinstance(given, str | Mapping):
-        return check_times([number(each, "times") for each in given], continuous)
-    (last,) = check_times([number(given, "times")], continuous)
+    listed = check_times([number(each, "times") for each in items(given)], continuous)
+    if is_list_like(given):
+        return listed
+    (last,) = listed
     if last.is_integer() and last <= MOST_WHOLE_TIMES:
         return np.arange(last + 1)
     return evenly(last, continuous)
