@@ -21,7 +21,9 @@ from scipy.linalg import expm
 import netcaliber as nc
 from brute_force import CASES, STUDIES, neighbour_case, random_case
 from netcaliber.caliber import exact, messages
+from netcaliber.caliber.given import Given, ImpossibleError
 from netcaliber.readers.facts import read_facts
+from netcaliber.results.request import make_request
 from netcaliber.solvers.exact import step
 
 # With three states, and so with the states and nodes that the facts below name.
@@ -77,6 +79,13 @@ def dense(case, times, weights, counted=None):
     return np.log(total.real), np.array([both[t] for t in times]), 1e30 * total.imag / total.real
 
 
+def forward_evidence(model, facts):
+    """Give the log evidence as a fit takes it, without the backward pass."""
+    given = Given(facts, read_facts(model, None, "averages"), np.zeros(0))
+    passes = exact.Passes(model, make_request(model, [0]), given)
+    return passes.attempt(passes.log_total)
+
+
 def test_the_first_case_has_its_known_chances():
     model = nc.Model(SIR.process, PATH, nc.RandomStart({"I": 1}))
     tests = pd.DataFrame({"time": [1, 2], "node": [3, 2], "state": ["S", "R"]})
@@ -113,7 +122,7 @@ def test_reports_agree_with_dense_matrices(name):
         result["pair"], np.einsum("tc,cis,cjr->tisjr", expected, onehot, onehot), atol=1e-12
     )
     facts = read_facts(case.model(), observed, "observed", noise)
-    assert exact.log_evidence(case.model(), facts) == pytest.approx(log_total, abs=1e-11)
+    assert forward_evidence(case.model(), facts) == pytest.approx(log_total, abs=1e-11)
 
 
 @pytest.mark.parametrize(
@@ -211,7 +220,7 @@ def test_reports_that_first_speak_against_a_state_and_then_for_it():
     assert result["probability"][0, 0, 1] == 1
     assert result["log_evidence"] == pytest.approx(expected)
     facts = read_facts(model, observed, "observed", noise)
-    assert exact.log_evidence(model, facts) == pytest.approx(expected)
+    assert forward_evidence(model, facts) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("name", ["weights, a study with activity", "rates, a study"])
@@ -272,7 +281,8 @@ def test_reports_that_cannot_hold_together_are_refused_by_row():
     observed = table((3, 1, "S", 1), (1, 1, "I", 2), (4, 1, "R", 0))
     with pytest.raises(ValueError, match="observed, row 0: No trajectory.*node 1 is 'S' at time 3"):
         condition(SIR, [1], observed=observed)
-    assert exact.log_evidence(SIR, read_facts(SIR, observed, "observed")) == -math.inf
+    with pytest.raises(ImpossibleError):
+        forward_evidence(SIR, read_facts(SIR, observed, "observed"))
 
 
 @pytest.mark.parametrize("activity", [None, {"a": 1}])

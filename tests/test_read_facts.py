@@ -10,7 +10,6 @@ import pytest
 from scipy import stats
 
 import netcaliber as nc
-from netcaliber.caliber.exact import log_evidence
 from netcaliber.readers.facts import read_facts, read_outbreaks
 
 MODEL = nc.Model(nc.processes.sir(), nx.path_graph(["Ada", "Bo", "Cy"]), {"Ada": "I"})
@@ -129,10 +128,11 @@ def test_an_empty_cell_is_a_missing_test():
 def test_outbreaks_are_kept_apart(column):
     counts = about_i(time=[1, 2, 1, 2], value=[0, 0, 4, 3], **{column: list("aabb")})
     outbreaks = read_outbreaks(SIR, counts, "observed", stats.poisson)
-    assert sum(log_evidence(SIR, facts) for facts in outbreaks) == pytest.approx(-5.77, abs=5e-3)
+    each = [evidence(counts.iloc[facts.rows], stats.poisson) for facts in outbreaks]
+    assert sum(each) == pytest.approx(-5.77, abs=5e-3)
     with pytest.raises(ValueError, match="outbreaks apart, and condition takes one"):
         evidence(counts, stats.poisson)
-    assert evidence(counts[:2], stats.poisson) == pytest.approx(log_evidence(SIR, outbreaks[0]))
+    assert evidence(counts[:2], stats.poisson) == pytest.approx(each[0])
 
 
 def test_outbreaks_with_nearly_one_name_draw_a_note():

@@ -12,6 +12,7 @@ Bayes' rule, and Z is the evidence.
 from collections.abc import Hashable, Iterable
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ..errors import listing, unknown
@@ -20,6 +21,7 @@ from ..model.numbers import check_whole
 from ..readers.facts import read_facts
 from ..results.request import make_request
 from . import exact
+from .given import Given
 from .smoother import smooth
 
 METHODS = ("exact", "simulation")
@@ -99,8 +101,11 @@ def condition(
     count, seed = check_method(method, realisations, seed)
     request = make_request(model, times, record, nodes, memory_limit, realisations=count)
     model.chain.refuse("condition", "adaptive")
-    if method == "exact" and "firings" in request.record:
-        raise ValueError("method='exact' cannot record 'firings'. Use method='simulation'.")
+    if method == "exact" and (refused := request.record & {"successive", "firings", "paths"}):
+        raise ValueError(
+            f"condition(method='exact') cannot record {listing(sorted(refused))}. It records "
+            "'pair', 'census' and 'links'. Use method='simulation'."
+        )
     if observed is None and averages is None:
         raise ValueError("Give facts in observed= or averages=. Without any, use solve().")
     if observed is None and noise is not None:
@@ -112,9 +117,10 @@ def condition(
             f"The dates of observed= and averages= count from different days, {listing(origins)}. "
             "Add a row with only the earlier date, so that both start there."
         )
+    given = Given(reports, means, np.zeros(len(means)))
     if method == "simulation":
-        return smooth(model, request, reports, means, count, seed)
-    return exact.condition(model, request, reports, means)
+        return smooth(model, request, given, count, seed)
+    return exact.condition(model, request, given)
 
 
 def check_method(method: str, realisations: Any, seed: Any) -> tuple[int, int]:

@@ -10,12 +10,10 @@ trial with a count's λ far too low can take for ever, since its rates are multi
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..progress import report
 from ..readers.facts import Facts
-
-Vector = NDArray[np.float64]
+from .given import Vector
 
 MOST_FOR_STATES, MOST_FOR_COUNTS = 700, 50  # of a multiplier's size
 _AIM = 1e-10  # the error of an average, as a share of it or of 1

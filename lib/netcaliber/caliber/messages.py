@@ -12,10 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..solvers.epochs import Array
-from ..solvers.exact.step import Step
 
 _BAND = 150.0  # the range of logarithms that is carried as one vector
-_STEPS_IN_BANDS = 20  # or their mean number, before the bands are sorted afresh
 
 
 class Message(NamedTuple):
@@ -35,28 +33,21 @@ class PrecisionLostError(ArithmeticError):
 class Scaled:
     """Entries as they are, but for a share `tail` of their sum that a step may leave out."""
 
-    def __init__(self, tail: float) -> None:
-        self._tail = tail
-        self._least = 1e11 * tail  # the least share that still has its digits
+    make = Message  # from a plain vector
+    most_steps = math.inf  # in one linear map
 
-    def make(self, vector: Array) -> Message:
-        """Take a plain vector."""
-        return Message(vector)
+    def __init__(self, tail: float) -> None:
+        self.tail = tail
+        self._least = 1e11 * tail  # the least share that still has its digits
 
     def apply(self, message: Message, linear: Linear) -> Message:
         """Apply a linear map."""
         vector, log_scale = linear(message.vector)
         return Message(vector, message.log_scale + log_scale)
 
-    def carry(self, message: Message, step: Step, duration: float, done: float) -> Message:
-        """Carry a message through part of an epoch, into a new vector."""
-        return self.apply(message, lambda vector: step.carry(vector, duration, self._tail, done))
-
     def weigh(self, message: Message, logs: Array, counts: NDArray, backward: bool) -> Message:
         """Multiply by ``exp(logs[counts])``: to a total of 1, or backwards to a maximum of 1."""
-        top = logs.max()
-        if top == -math.inf:
-            raise PrecisionLostError
+        top = _checked(logs.max(), -math.inf)
         vector = np.exp(logs - top)[counts]
         vector *= message.vector
         size = _checked(vector.max(), 1e-250) if backward else _checked(vector.sum(), self._least)
@@ -79,6 +70,9 @@ def _checked(share: float, least: float) -> float:
 class Logarithmic:
     """Logarithms of entries, with no scale. A linear map acts on each band of like sizes alone."""
 
+    tail = 1e-250
+    most_steps = 20  # or their mean number, before the bands are sorted afresh
+
     @np.errstate(divide="ignore")
     def make(self, vector: Array) -> Message:
         """Take a plain vector."""
@@ -94,14 +88,6 @@ class Logarithmic:
             total = np.logaddexp(total, self.make(vector).vector + (top + log_scale))
             rest = np.where(inside, -np.inf, rest)
         return Message(total)
-
-    def carry(self, message: Message, step: Step, duration: float, done: float) -> Message:
-        """Carry a message through part of an epoch, into a new vector."""
-        while (span := min(duration, _STEPS_IN_BANDS / step.rate)) > 0:
-            message = self.apply(message, lambda v: step.carry(v, span, 1e-250, done))  # noqa: B023
-            duration -= span
-            done += span
-        return message
 
     def weigh(self, message: Message, logs: Array, counts: NDArray, backward: bool) -> Message:
         """Multiply by ``exp(logs[counts])``."""

@@ -8,7 +8,6 @@ Copies share their past, so particles are not independent. *Families*, which des
 particles of time 0, nearly are. Every standard error is the scatter between them.
 """
 
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,14 +15,13 @@ from numpy.typing import NDArray
 
 from ..model import Model
 from ..progress import progress, report
-from ..readers.facts import Facts
 from ..results.request import TooLargeError, format_bytes
 from ..simulation.paused import first_states, move_on, populations_of
 from ..simulation.random_numbers import seed_key
-
-Vector = NDArray[np.float64]
+from .given import Given, ImpossibleError, Vector
 
 MOST_FAMILIES = 200  # neighbours are pooled into this many, which is enough for an error
+MEND = "Raise realisations=, allow for more noise=, or give values that suit the facts."
 
 
 class Snapshot(NamedTuple):
@@ -34,18 +32,16 @@ class Snapshot(NamedTuple):
     firings: NDArray[np.int64]  # since time 0
 
 
-@dataclass
-class Sample:
+class Sample(NamedTuple):
     """Weighted paths. Each array has a row for each particle that is left at the end."""
 
     log_evidence: float
     weights: Vector  # they sum to 1
     family: NDArray[np.int64]
     quantities: Vector  # by row of the averages
-    snapshots: dict[float, Snapshot] = field(default_factory=dict)  # by time
-    parents: dict[float, NDArray] = field(default_factory=dict)  # by time of resampling
-    fewest: float = np.inf  # the least effective number of particles that a fact has left
-    hardest: tuple[Facts, int] | None = None  # that fact's table and row
+    snapshots: dict[float, Snapshot]  # by time, of the particles that there were then
+    ancestors: dict[float, NDArray]  # by time: the row in its snapshot
+    hardest: str  # the fact that left the fewest particles in effect
 
     @property
     def families(self) -> float:
@@ -78,83 +74,85 @@ def check_memory(model: Model, count: int, limit: float, kept: float = 0, mend: 
 @progress("particle filter", total=1)
 def run_filter(
     model: Model,
-    observed: Facts,
+    given: Given,
     count: int,
     generator: np.random.Generator,
-    averages: Facts | None = None,
-    multipliers: Any = (),
     keep_times: Any = (),
     keep_nodes: Any = (),
 ) -> Sample:
-    """Run `count` particles through the facts. If none agrees with them the evidence is -inf.
+    """Run `count` particles through the facts, or say which fact leaves none.
 
-    The `averages` weigh them too, by their `multipliers`. The sample has a snapshot, with the
-    states of `keep_nodes`, at each of `keep_times`.
+    The sample has a snapshot, with the states of `keep_nodes`, at each of `keep_times`.
     """
-    tables = [observed, averages] if averages else [observed]
-    moments = [each for facts in tables for each in (facts.time, facts.since)]
-    stops = np.unique(np.concatenate([[0.0], *moments, keep_times]))
+    stops = sorted(given.times.union(keep_times))
     seed = int(generator.integers(2**63))
     states = first_states(model, count, seed_key(seed))
-    shown = model.chain.shown
-    even = np.full(count, 1 / count)
-    sample = Sample(0.0, even, _founders(count), np.zeros((count, len(multipliers))))
+    weights = even = np.full(count, 1 / count)
+    family = _founders(count)
+    quantities = np.zeros((count, len(given.averages)))
     fired = np.zeros((count, len(model.process.values)), np.int64)  # since time 0
     # By table: how often each interaction had fired when its present period began.
-    earlier = np.zeros((len(tables), *fired.shape), np.int64)
-    for stop, time in enumerate(stops.tolist()):
+    earlier = {given.observed: fired, given.averages: fired}
+    snapshots = {}
+    ancestors = {}
+    log_evidence = 0.0
+    fewest = np.inf
+    hardest = ""
+    for stop, time in enumerate(stops):
         if stop:
             fired = fired + move_on(model, states, stops[stop - 1], time, seed_key(seed, stop))
         populations = populations_of(model, states).astype(np.int32)
         if time in keep_times:
-            sample.snapshots[time] = Snapshot(states.take(keep_nodes, axis=1), populations, fired)
+            snapshots[time] = Snapshot(states.take(keep_nodes, axis=1), populations, fired)
+            ancestors[time] = np.arange(count, dtype=np.int32)
 
-        for facts, before in zip(tables, earlier, strict=True):
-            for row in np.flatnonzero(facts.time == time).tolist():
-                if facts.interaction[row] >= 0:
-                    true = (fired - before)[:, facts.interaction[row]]
-                elif len(facts.nodes[row]) < len(model.nodes):
-                    true = (shown == facts.state[row])[states[:, facts.nodes[row]]].sum(axis=1)
-                else:
-                    true = populations[:, facts.state[row]]
-                if facts is averages:
-                    sample.quantities[:, row] = true
-                    logs = -multipliers[row] * true
-                else:
-                    logs = facts.log_chance(row, true)
-                sample.weights, gain = reweigh(sample.weights, logs)
-                sample.log_evidence += gain
-                left = effective(sample.weights) if gain > -np.inf else 0.0
-                if left < sample.fewest:
-                    sample.fewest = left
-                    sample.hardest = facts, row
-                if not left:
-                    return sample
-            beginning = facts.interaction[(facts.since == time) & (facts.interaction >= 0)]
-            before[:, beginning] = fired[:, beginning]
+        for facts, row in given.at(time):
+            if facts.interaction[row] >= 0:
+                true = (fired - earlier[facts])[:, facts.interaction[row]]
+            elif len(facts.nodes[row]) < len(model.nodes):
+                counted = model.chain.shown == facts.state[row]
+                true = counted[states[:, facts.nodes[row]]].sum(axis=1)
+            else:
+                true = populations[:, facts.state[row]]
+            if facts is given.averages:
+                quantities[:, row] = true
+            weights, gain = reweigh(weights, given.log_weight(facts, row, true))
+            if gain == -np.inf:
+                cause = (
+                    f"None of the {count:,} particles agrees that {facts.describe(row)}. Either "
+                    "that cannot hold together with the model and the facts before it, or it is "
+                    f"too rare. {MEND} On a small network, method='exact' tells which."
+                )
+                raise ImpossibleError(facts.error(row, cause))
+            log_evidence += gain
+            if effective(weights) < fewest:
+                fewest = effective(weights)
+                hardest = facts.describe(row)
+        for facts, before in earlier.items():
+            begins = np.isin(range(fired.shape[1]), facts.interaction[facts.since == time])
+            earlier[facts] = np.where(begins, fired, before)
 
-        if time < stops[-1] and effective(sample.weights) < count / 2:
-            parents = _resample(sample.weights, generator)
+        if time < stops[-1] and effective(weights) < count / 2:
+            parents = _resample(weights, generator)
+            weights = even
             states = states[parents]
+            family = family[parents]
+            quantities = quantities[parents]
             fired = fired[parents]
-            earlier = earlier[:, parents]
-            sample.family = sample.family[parents]
-            sample.quantities = sample.quantities[parents]
-            sample.weights = even
-            if sample.snapshots:
-                sample.parents[time] = parents
+            earlier = {facts: before[parents] for facts, before in earlier.items()}
+            ancestors = {then: line[parents] for then, line in ancestors.items()}
         report((stop + 1) / len(stops))
-    return sample
+    return Sample(log_evidence, weights, family, quantities, snapshots, ancestors, hardest)
 
 
-def _resample(weights: Vector, generator: np.random.Generator) -> NDArray[np.int32]:
+def _resample(weights: Vector, generator: np.random.Generator) -> NDArray[np.int64]:
     """Choose each new particle's parent by systematic resampling.
 
     That keeps the particles in order, so a family's size is right to within one.
     """
     edges = np.cumsum(weights)
     marks = (np.arange(len(weights)) + 1 - generator.random()) / len(weights) * edges[-1]
-    return np.searchsorted(edges, marks).astype(np.int32)
+    return np.searchsorted(edges, marks)
 
 
 def reweigh(weights: Vector, logs: Vector) -> tuple[Vector, float]:

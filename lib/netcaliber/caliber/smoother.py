@@ -9,7 +9,6 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from math import prod
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -22,11 +21,13 @@ from ..progress import progress, report
 from ..readers.facts import Facts
 from ..results.dataset import make_result
 from ..results.request import Request
+from ..simulation.averages import run_attributes
 from .dual import minimise_dual
+from .given import Given, Vector
 from .particle_filter import (
+    MEND,
     MOST_FAMILIES,
     Sample,
-    Vector,
     check_memory,
     effective,
     reweigh,
@@ -38,68 +39,51 @@ COLLAPSED = 4  # with fewer effective families, nothing is estimated
 THIN = 20  # with fewer, the errors are rough
 
 _CHUNK = 2_000_000  # numbers at a time
-_MEND = "Raise realisations=, allow for more noise=, or give values that suit the facts."
 
 
-def smooth(
-    model: Model, request: Request, observed: Facts, averages: Facts, count: int, seed: int
-) -> xr.Dataset:
+def smooth(model: Model, request: Request, given: Given, count: int, seed: int) -> xr.Dataset:
     """Give the result of `condition`, from arguments that have been checked."""
+    observed, averages, _ = given
     times = request.times
     if "successive" in request.record:
         times = np.union1d(times, times[:-1] + 1)
     nodes = np.arange(len(model.nodes)) if "links" in request.record else request.nodes
     snapshot = len(nodes) + 8 * (len(model.process.states) + len(model.process.values) + 1)
-    past = len(times) * snapshot + 4 * len(observed) + 36 * len(averages)  # bytes for a particle
+    past = len(times) * snapshot + 36 * len(averages)  # bytes for a particle
     sums = 24 * MOST_FAMILIES * max(prod(shape[1:]) for shape in _shapes(request).values())
     held = count * past + 2 * request.result_bytes + sums
     check_memory(model, count, request.memory_limit, held, ", times or nodes (nodes=[...])")
     generator = np.random.default_rng(seed)
+    run = partial(run_filter, model, given, count, generator, times, nodes)
 
-    def run(multipliers: Vector) -> Sample:
-        sample = run_filter(model, observed, count, generator, averages, multipliers, times, nodes)
-        if sample.hardest and not sample.fewest:
-            facts, row = sample.hardest
-            raise facts.error(
-                row,
-                f"None of the {count:,} particles agrees that {facts.describe(row)}. Either that "
-                "cannot hold together with the model and the facts before it, or it is too rare. "
-                f"{_MEND} On a small network, method='exact' tells which.",
-            )
-        return sample
-
-    sample = run(np.zeros(len(averages)))
+    sample = run()
+    thinnest = sample.families, sample.hardest  # of the samples that the result rests on
     totals: dict[str, Any] = {}
-    thinnest = []  # of each sample that the result rests on: its families, and its hardest fact
     if observed:
         totals["log_evidence"] = sample.log_evidence
         totals["log_evidence_error"] = sample.variance**0.5
-        thinnest.append((sample.families, sample.hardest))
     if averages:
-        sample, multipliers = _match(run, sample, averages)
-        totals["multiplier"] = averages.by_row(multipliers)
+        sample = _match(run, sample, given)
+        thinnest = min(thinnest, (sample.families, sample.hardest))
+        totals["multiplier"] = averages.by_row(given.multipliers)
         totals["multiplier_error"] = averages.by_row(_Scatter(sample).of_multipliers())
-        totals["relative_entropy"] = -sample.log_evidence - multipliers @ averages.value
+        totals["relative_entropy"] = given.relative_entropy(sample.log_evidence)
         totals["relative_entropy_error"] = sample.variance**0.5
-        thinnest.append((sample.families, sample.hardest))
 
-    ancestors = _ancestors(sample)
-    arrays = _estimates(model, request, sample, ancestors)
-    lines = [(sample.snapshots[time], ancestors[time]) for time in request.times]
-    paths = [effective(np.bincount(line, sample.weights)) for _, line in lines]
+    arrays = _estimates(model, request, sample)
+    paths = [effective(np.bincount(sample.ancestors[t], sample.weights)) for t in request.times]
     totals["effective_paths"] = "time", paths
     if "paths" in request.record:
         drawn = generator.choice(count, count, p=sample.weights)
-        populations = [kept.population[line[drawn]] for kept, line in lines]
+        populations = [
+            _values(model, request, sample, "population", t, drawn) for t in request.times
+        ]
         arrays["path"] = np.stack(populations, axis=1, dtype=np.int64)
-    stored = seed if seed < 2**63 else str(seed)  # NetCDF's limit
-    result = make_result(
-        model, request, arrays, method="simulation", realisations=count, seed=stored
-    )
-    return _judged(result.assign(totals), count, *min(thinnest, key=itemgetter(0)))
+    result = make_result(model, request, arrays, **run_attributes(count, seed))
+    return _judged(result.assign(totals), count, *thinnest)
 
 
-def _judged(result: xr.Dataset, count: int, families: float, hardest: Any) -> xr.Dataset:
+def _judged(result: xr.Dataset, count: int, families: float, hardest: str) -> xr.Dataset:
     """Warn of a thin sample, and withhold the estimates of a collapsed one."""
     if families >= THIN:
         return result
@@ -110,32 +94,30 @@ def _judged(result: xr.Dataset, count: int, families: float, hardest: Any) -> xr
         result = result.assign(withheld * np.nan)
     warnings.warn(
         f"The {count:,} particles descend in effect from {families:.1f} trajectories, {verdict}. "
-        f"They were fewest given that {Facts.describe(*hardest)}. {_MEND}",
+        f"They were fewest given that {hardest}. {MEND}",
         stacklevel=4,
     )
     return result
 
 
-def _match(run: Callable[..., Sample], sample: Sample, averages: Facts) -> tuple[Sample, Vector]:
-    """Find the multipliers, and a sample whose averages are the given ones."""
-    multipliers = np.zeros(len(averages))
+def _match(run: Callable[[], Sample], sample: Sample, given: Given) -> Sample:
+    """Move the multipliers, in place, until a sample has the stated averages. Give that sample."""
+    _, averages, multipliers = given
     for number in range(MOST_RUNS):
-        gaps = sample.quantities - averages.value
-        before = effective(sample.weights)
         step = _descend(sample, averages)
-        sample.weights, gain = reweigh(sample.weights, -sample.quantities @ step)
-        sample.log_evidence += gain
         multipliers += step
-        miss = np.abs(sample.weights @ gaps) / np.maximum(np.abs(averages.value), 1)
-        if number and miss.max() < 1e-9 and effective(sample.weights) > 0.7 * before:
+        weights, gain = reweigh(sample.weights, -sample.quantities @ step)
+        gaps = sample.quantities - averages.value
+        miss = np.abs(weights @ gaps) / np.maximum(averages.value, 1)
+        if number and miss.max() < 1e-9 and effective(weights) > 0.7 * effective(sample.weights):
             # At the edge of what can be, the quantity no longer varies and λ grows without end.
-            miss = np.abs(multipliers) * (sample.weights @ np.square(gaps) < 1e-7)
+            miss = np.abs(multipliers) * (weights @ gaps**2 < 1e-7)
             if miss.max() < 1:
-                return sample, multipliers
+                return sample._replace(weights=weights, log_evidence=sample.log_evidence + gain)
             break
         if number and not step.any():
             break
-        sample = run(multipliers)
+        sample = run()
     raise averages.error(
         int(miss.argmax()),
         "This average is out of reach of the particles. Either it is at or past the edge of what "
@@ -206,18 +188,6 @@ class _Scatter:
         return np.sqrt(np.square(self._pull).sum(axis=0) / self._spare)
 
 
-def _ancestors(sample: Sample) -> dict[float, NDArray]:
-    """Give the ancestor of each last particle, at the time of each snapshot."""
-    line = np.arange(len(sample.weights))
-    ancestors = {}
-    for time in sorted(sample.parents.keys() | sample.snapshots, reverse=True):
-        if time in sample.parents:
-            line = sample.parents[time][line]
-        if time in sample.snapshots:
-            ancestors[time] = line
-    return ancestors
-
-
 def _shapes(request: Request) -> dict[str, tuple[int, ...]]:
     """Give the shapes of the variables that are means over the particles."""
     return {
@@ -225,44 +195,45 @@ def _shapes(request: Request) -> dict[str, tuple[int, ...]]:
     }
 
 
+def _values(
+    model: Model, request: Request, sample: Sample, name: str, time: float, particles: NDArray
+) -> NDArray:
+    """Give a variable at one time, on the paths of some of the last particles."""
+    kept = sample.snapshots[time]
+    line = sample.ancestors[time][particles]
+    if name in ("population", "firings"):
+        return getattr(kept, name)[line]
+    if name == "census":
+        return kept.population[line, :, None] == np.arange(len(model.nodes) + 1)
+    shown = model.chain.shown
+    count = len(model.process.states)
+    inner = kept.states[line]
+    if name == "links":
+        source, target = model.chain.links(model.sites.epoch_at(time)).T
+        cells = (count * path[source] + path[target] for path in shown[inner])
+        return np.array([np.bincount(path, minlength=count**2) for path in cells])
+    if "links" in request.record:  # for which all nodes were kept
+        inner = inner[:, request.nodes]
+    now = np.eye(count)[shown].take(inner, axis=0)
+    if name == "successive":
+        later = _values(model, request, sample, "probability", time + 1, particles)
+        return np.einsum("pis,pir->pisr", now, later)
+    return np.einsum("pis,pjr->pisjr", now, now) if name == "pair" else now
+
+
 @progress("smoother", total=1)
-def _estimates(
-    model: Model, request: Request, sample: Sample, ancestors: dict[float, NDArray]
-) -> dict[str, NDArray]:
+def _estimates(model: Model, request: Request, sample: Sample) -> dict[str, NDArray]:
     """Give each variable that is a mean, and its standard error."""
-
-    def values(name: str, time: float, particles: NDArray) -> NDArray:
-        """Give a variable at one time, on the paths of some of the last particles."""
-        kept = sample.snapshots[time]
-        line = ancestors[time][particles]
-        if name in ("population", "firings"):
-            return getattr(kept, name)[line]
-        if name == "census":
-            return kept.population[line, :, None] == np.arange(len(model.nodes) + 1)
-        shown = model.chain.shown
-        count = len(model.process.states)
-        inner = kept.states[line]
-        if name == "links":
-            source, target = model.chain.links(model.sites.epoch_at(time)).T
-            cells = (count * path[source] + path[target] for path in shown[inner])
-            return np.array([np.bincount(path, minlength=count**2) for path in cells])
-        if "links" in request.record:  # for which all nodes were kept
-            inner = inner[:, request.nodes]
-        now = np.eye(count)[shown].take(inner, axis=0)
-        if name == "successive":
-            return np.einsum("pis,pir->pisr", now, values("probability", time + 1, particles))
-        return np.einsum("pis,pjr->pisjr", now, now) if name == "pair" else now
-
     scatter = _Scatter(sample)
     shapes = _shapes(request)
     arrays = {name + end: np.zeros(shapes[name]) for name in shapes for end in ("", "_error")}
     for row, time in enumerate(request.times):
         for name, shape in shapes.items():
             if row < shape[0]:
-                latest = time + 1 if name == "successive" else time
-                width = prod(shape[1:]) + len(model.nodes)
+                values = partial(_values, model, request, sample, name, time)
+                ancestors = sample.ancestors[time + 1 if name == "successive" else time]
                 mean, error = scatter.estimate(
-                    partial(values, name, time), ancestors[latest], width
+                    values, ancestors, prod(shape[1:]) + len(model.nodes)
                 )
                 arrays[name][row].flat = mean
                 arrays[f"{name}_error"][row].flat = error

@@ -140,7 +140,7 @@ class _LeastSquares(Search):
             start + 1,
             bounds=(1, upper + 1),
             diff_step=1e-6,
-            ftol=1e-4 if rough else 1e-9,
+            ftol=1e-4 if rough else 1e-7,
             xtol=1e-9,
             gtol=1e-13,
             max_nfev=MOST_STEPS,

@@ -9,11 +9,11 @@ from ..model import Model
 from ..progress import progress
 from ..readers.log import COLUMNS, check_until, read_log
 from ..readers.table import Table
-from ..results.request import make_request
 from .intervals import Curvature, Ranges, summarise
 from .likelihood import Likelihood
 from .replay import replay
 from .result import Fit
+from .space import check_model
 
 _NEGLIGIBLE = 1e-3  # a count of events, or information in units of such counts
 
@@ -71,8 +71,7 @@ def fit_events(model: Model, log: Any, *, until: float, realisations: int | None
     >>> nc.fit_events(model, log, until=10).summary["estimate"].round(3).to_dict()
     {'infection': 0.5, 'recovery': 0.444}
     """
-    make_request(model, [0], nodes=[])  # refuses what is no model
-    model.chain.refuse("fit_events", "adaptive", "responses", "synchronous")
+    check_model(model, "fit_events", "responses", "synchronous")
     if len(model.chain.shown) > len(model.process.states):
         raise ValueError(
             "fit_events cannot serve a process with shapes=: its stages are hidden, so the log "
@@ -98,7 +97,7 @@ def _fit(model: Model, likelihood: Likelihood, assumptions: str) -> Fit:
     limits = likelihood.offers if likelihood.kind == "probabilities" else likelihood.offers[:0]
     best, converged = likelihood.maximise()
     largest = 1e6 * np.maximum(unit, best.values)
-    ranges = Ranges(list(model.process.values), unit, largest, limits, np.ones(len(limits)))
+    ranges = Ranges(list(model.process.values), unit, largest, limits)
 
     seen = likelihood.counts(best).sum(axis=0)[1:] >= _NEGLIGIBLE
     information = likelihood.derivatives(best)[1] * np.outer(seen, seen)

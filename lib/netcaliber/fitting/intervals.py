@@ -38,29 +38,28 @@ Row = tuple[float, float, float, float, str]
 
 
 class Ranges(NamedTuple):
-    """Where the values may lie: from 0, as far as ``offers @ values <= room`` allows."""
+    """Where the values may lie: from 0, as far as ``offers @ values <= 1`` allows."""
 
     names: Sequence[str]
     unit: Vector  # a value that barely shows; searches are linear below it and logarithmic above
     largest: Vector  # a value beyond which more is unlikely to make a difference
     offers: Vector  # by limit and value
-    room: Vector  # by limit
 
+    @np.errstate(divide="ignore", invalid="ignore")
     def headroom(self, values: Vector) -> Vector:
         """Give how far each value alone could rise."""
-        left = np.maximum(self.room - self.offers @ values, 0)
-        each = left[:, None] / np.where(self.offers > 0, self.offers, np.nan)
-        return np.nanmin(each, axis=0, initial=np.inf)
+        left = np.maximum(1 - self.offers @ values, 0)
+        return np.fmin.reduce(left[:, None] / self.offers, initial=np.inf)
 
     @property
     def ceiling(self) -> Vector:
         """The most that each value can be."""
-        return self.headroom(np.zeros(len(self.names)))
+        return self.headroom(0 * self.unit)
 
 
-def tightest(offers: Vector, by_limit: Vector, most: float) -> Vector:
-    """Give for each value the least of some numbers, over the limits in which it has a part."""
-    return np.where(offers > 0, by_limit[:, None], most).min(axis=0, initial=most)
+def tightest(offers: Vector, by_limit: Vector) -> Vector:
+    """Give for each value the least of 1 and some numbers, of the limits in which it has a part."""
+    return np.where(offers > 0, by_limit[:, None], 1).min(axis=0, initial=1)
 
 
 class Curvature(NamedTuple):
@@ -74,7 +73,7 @@ class Curvature(NamedTuple):
         """Invert the information, which is about changes of each value by its scale."""
         curvature, axes = np.linalg.eigh(information)
         flat = curvature < negligible
-        ridges = axes[:, flat] @ axes[:, flat].T
+        ridges = (axes * flat) @ axes.T
         errors = scales * np.sqrt(axes[:, ~flat] ** 2 @ (1 / curvature[~flat]))
         return cls(np.where(np.diag(ridges) > 1e-6, np.nan, errors), ridges)
 
@@ -170,29 +169,29 @@ def _find_end(
     """Go from the best value towards an edge, and give where `drop` is lost, if anywhere."""
     from scipy.optimize import brentq
 
-    def value_at(share: float) -> float:  # of the way to the edge
-        return edge if share == 1 else unit * math.sinh(centre + share * way)
-
-    def distance(share: float) -> float:  # 1 at the end, and linear if the profile is a parabola
-        lost = loss(value_at(share)) if share else 0
-        if math.isnan(lost):
-            unknown.append(share)
-            return 2
-        return math.sqrt(max(lost, 0) / drop)
-
     centre = math.asinh(best / unit)
-    way = math.asinh(edge / unit) - centre
-    if not way:
-        return None
+    whole = abs(math.asinh(edge / unit) - centre)  # the length of the way
     unknown = [math.inf]  # where the profile is out of the search's reach
+
+    def value_at(way: float) -> float:
+        return edge if way == whole else unit * math.sinh(centre + math.copysign(way, edge - best))
+
+    def beyond(way: float) -> float:
+        """Give 0 at the end, or close enough to it. This is linear if the profile is a parabola."""
+        lost = loss(value_at(way)) if way else 0
+        if math.isnan(lost):
+            unknown.append(way)
+            return 1
+        return round(math.sqrt(max(lost, 0) / drop) - 1, 3)
+
     inner = 0.0
-    outer = min(first_step / abs(way), 0.5)
-    while distance(outer) < 1:
-        if outer == 1:
+    outer = min(first_step, whole / 2)
+    while (miss := beyond(outer)) < 0:
+        if outer == whole:
             return None
         inner = outer
-        growth = np.clip(1.1 / (distance(outer) + 1e-9), 1.3, 5)
-        outer = min(growth * outer, outer + 2 / abs(way), 1)  # a long leap may cost a solver much
-    tolerance = 3e-3 * min(outer, 1 / abs(way))
-    share = brentq(lambda share: distance(share) - 1, inner, outer, xtol=tolerance)
-    return value_at(share) if share + 2 * tolerance < min(unknown) else None
+        growth = 1.1 / np.clip(1 + miss, 0.2, 0.85)
+        outer = min(growth * outer, outer + 2, whole)  # a long leap may cost a solver much
+    tolerance = 3e-3 * min(outer, 1)
+    way = brentq(beyond, inner, outer, xtol=tolerance)
+    return value_at(way) if way + 2 * tolerance < min(unknown) else None

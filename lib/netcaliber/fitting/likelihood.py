@@ -166,7 +166,7 @@ class Likelihood:
         values = min(known, key=lambda each: abs(each.values[which] - value)).values.copy()
         if self.kind == "probabilities":  # the others in its columns make room
             own = self.offers[:, which]
-            values *= tightest(self.offers, (1 - own * value) / (1 - own * values[which]), 1)
+            values *= tightest(self.offers, (1 - own * value) / (1 - own * values[which]))
         values[which] = value
         point = self.at(values)
         if point is None:  # round-off has filled a column, where ln L falls away

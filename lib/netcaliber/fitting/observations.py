@@ -1,7 +1,6 @@
 """Fit a process to a few reports about each outbreak, by maximising their evidence."""
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from itertools import count
@@ -10,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..caliber import exact
 from ..caliber.conditioning import check_method
+from ..caliber.exact import Passes
+from ..caliber.given import Given, ImpossibleError
 from ..caliber.particle_filter import check_memory, run_filter
-from ..caliber.smoother import smooth
 from ..errors import unknown
 from ..model import Model
 from ..progress import progress, report
@@ -23,18 +22,13 @@ from .arrangement import Vector
 from .result import Fit
 from .search import Search
 from .space import Space, check_model
-from .surface import ACCURACY, scatter, survey
+from .surface import Run, scatter, survey
 
 _MOST_STARTS = 100
 
 _ASSUMPTIONS = (
     "Intervals are those of the profile likelihood. They assume that the rules, the network and "
     "the noise are right, and they include the luck of each path that was observed."
-)
-_SURVEYED = (
-    " They rest on {} runs of {:,} particles, which scatter by {:.2f} at the estimate. From there "
-    "to the ends of the intervals, the fall in the log likelihood has a standard error of at most "
-    "{:.2f}."
 )
 
 
@@ -114,70 +108,55 @@ def fit_observations(
     copies = Counter(example[facts.signature] for facts in outbreaks)
     check_memory(model, particles * max(copies.values()), request.memory_limit)
     generator = np.random.default_rng(entropy)
+    no_averages = read_facts(model, None, "averages")
     evaluations = count(1)
+    refusals = []  # of the runs in which the reports were impossible
 
-    def with_noise(facts: Facts, values: Vector) -> Facts:
-        named = zip(space.ranges.names, space.floor + values, strict=True)
-        return facts.with_noise_parameters(dict(list(named)[len(space.free) :]))
-
-    def estimate(values: Vector) -> tuple[float, float]:
-        """Give ln L and its variance."""
+    def run(values: Vector) -> Run:
         report(next(evaluations))
         trial = space.model(values)
+        named = dict(zip(space.ranges.names, space.floor + values, strict=True))
+        parameters = {name: named[name] for name in noise_parameters or ()}
         total = variance = 0.0
-        for facts, number in copies.items():
-            facts = with_noise(facts, values)
-            if method == "exact":
-                total += number * exact.log_evidence(trial, facts, request.memory_limit)
-                continue
-            # Identical outbreaks pool their particles, since one error would count for them all.
-            sample = run_filter(trial, facts, number * particles, generator)
-            if sample.log_evidence == -math.inf:  # which may be bad luck
-                return -math.inf, 2.0
-            # The evidence is unbiased, so its logarithm is too low by half its variance.
-            total += number * (sample.log_evidence + min(sample.variance, 2) / 2)
-            variance += number**2 * sample.variance
-        return total, variance
+        try:
+            for facts, number in copies.items():
+                given = Given(facts.with_noise_parameters(parameters), no_averages, np.zeros(0))
+                if method == "exact":
+                    passes = Passes(trial, request, given)
+                    total += number * passes.attempt(passes.log_total)
+                    continue
+                # Identical outbreaks pool their particles, since one error would count for all.
+                sample = run_filter(trial, given, number * particles, generator)
+                # The evidence is unbiased, so its logarithm is too low by half its variance.
+                total += number * (sample.log_evidence + min(sample.variance, 2) / 2)
+                variance += number**2 * sample.variance
+        except ImpossibleError as refusal:
+            refusals.append(str(refusal))
+            return Run(values, -math.inf, 2.0)  # for a filter, that may be bad luck
+        return Run(values, total, variance)
 
     with progress("fit_observations, evaluations"):
         # Exact reports leave no particle alive, except near values that suit them.
-        starts = [scatter(space, start, 0.0, generator) for start in space.starts]
-        heights = [estimate(start)[0] for start in starts]
-        while particles and max(heights) == -math.inf and len(starts) < _MOST_STARTS:
-            starts.append(scatter(space, starts[len(starts) % 2], 1.0, generator))
-            heights.append(estimate(starts[-1])[0])
-        if max(heights) == -math.inf:
-            # Conditioning on the facts raises the error that names the row.
-            trial = space.model(starts[1])
-            nothing = read_facts(model, None, "averages")
-            for facts in copies:
-                arguments = trial, request, with_noise(facts, starts[1]), nothing
-                smooth(*arguments, particles, entropy) if particles else exact.condition(*arguments)
-            raise facts.error(None, "The reports are too rare at every start. Give other values.")
-
-        assumptions = _ASSUMPTIONS
-        error = 0.0
+        starts = [run(scatter(space, start, 0.0, generator)) for start in space.starts]
+        while len(refusals) == len(starts):
+            if method == "exact" or len(starts) == _MOST_STARTS:
+                raise ValueError(refusals[1])  # at the typical values
+            starts.append(run(scatter(space, space.starts[len(starts) % 2], 1.0, generator)))
         if method == "exact":
-            search = Search(space, lambda values: estimate(values)[0])
-            summary = search.run(starts)
+            search = Search(space, lambda values: run(values).height)
+            summary = search.run(space.starts)
+            error = 0.0
+            remark = ""
         else:
-            best = starts[np.argmax(heights)]
-            search, summary, runs, spread, errors = survey(space, estimate, best, generator)
-            unplaced = errors > 2 * ACCURACY
-            error = float(errors[~unplaced].max(initial=0))
-            assumptions += _SURVEYED.format(runs, particles, spread, error)
-            if unplaced.any():
-                note = "the likelihood is too noisy: raise realisations= to place every end"
-                warnings.warn(f"The particles do not suffice, and {note}.", stacklevel=2)
-                summary[["low", "high"]] = summary[["low", "high"]].mask(unplaced)
-                summary.loc[unplaced.any(axis=1), ["error", "note"]] = np.nan, note
-                search.converged &= not unplaced.all()
+            best = max(starts, key=lambda start: start.height)
+            search, summary, error, remark = survey(space, run, best.values, generator)
 
     summary[["estimate", "low", "high"]] += space.floor[:, None]
     for name in noise_parameters or ():
         note = summary.at[name, "note"].replace("from 0", "from its lower limit")
         summary.at[name, "note"] = "on the edge: it may be at a limit" if "edge" in note else note
     fitted = space.model(search.best)
+    assumptions = _ASSUMPTIONS + remark
     return Fit(fitted, summary, search.top, len(summary), search.converged, assumptions, error)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -18,8 +19,8 @@ class Search:
     ----------
     best, top, converged
         After `run`: the best values, their height, and whether the search came to rest.
-    visited : dict
-        By the index of a value and where it was held: the height and the values of its profile.
+    profiles : list of lists
+        For each value, the points of its profile so far: their heights and all their values.
     """
 
     def __init__(self, space: Space, height: Callable[[Vector], float]) -> None:
@@ -31,11 +32,10 @@ class Search:
         self._starts = list(starts)
         for _ in range(4):
             self.top, self.best, self.converged = self._maximise(self._starts)
-            self.visited: dict[tuple[int, float], tuple[float, Vector]] = {}
+            self.profiles = [[(self.top, self.best)] for _ in self.best]
             summary = self.summarise()
-            higher = [
-                values for height, values in self.visited.values() if height > self.top + 0.01
-            ]
+            found = chain(*self.profiles)
+            higher = [values for height, values in found if height > self.top + 0.01]
             if not higher:
                 return summary
             self._starts += higher  # a profile has come upon another hill
@@ -48,18 +48,23 @@ class Search:
         one_sided_drop = ONE_SIDED_DROP + min(self.top, 0)
         return summarise(self.space.ranges, self.best, self.loss, one_sided_drop=one_sided_drop)
 
+    def nearest(self, which: int, value: float, deepest: float = math.inf) -> Vector:
+        """Give the known point of a profile that is nearest to a value, down to some loss."""
+        points = [values for height, values in self.profiles[which] if self.top - height < deepest]
+        reached = np.array(points)[:, which]
+        return points[np.abs(reached - min(value, reached.max())).argmin()]
+
     def loss(self, which: int, value: float) -> float:
         """Give how far ln L lies below the top when one value is held and the others are best.
 
         That is NaN if the others would have to pass the limits of the search.
         """
-        known = [values for (each, _), (_, values) in self.visited.items() if each == which]
-        nearest = min([self.best, *known], key=lambda values: abs(values[which] - value))
+        nearest = self.nearest(which, value)
         # Rates often do best if they keep their ratios. And a value on a plateau would stay there,
         # though it may now do better elsewhere, so the first starts are tried too.
         scaled = nearest * value / (nearest[which] or value)
         height, values, _ = self._maximise([nearest, scaled, *self._starts], which, value)
-        self.visited[which, value] = height, values
+        self.profiles[which].append((height, values))
         return np.minimum(self.top - height, 1e12)
 
     def _maximise(

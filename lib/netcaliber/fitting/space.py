@@ -1,13 +1,14 @@
 """The values that a search may move: how far they range, and coordinates in which to move them."""
 
-import math
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
 
-from ..errors import listing, unknown
+from ..errors import listing
 from ..model import Model
+from ..model.labels import index_of, positions
 from ..model.limits import loads
 from ..results.request import make_request
 from .arrangement import Vector
@@ -18,10 +19,10 @@ _FASTEST = 300  # times the typical rate: the work of a solver grows with the ra
 _HEAVIEST = 1e6
 
 
-def check_model(model: Model, fit: str) -> None:
-    """Refuse what is no model, or one that no fit can serve."""
+def check_model(model: Model, fit: str, *features: str) -> None:
+    """Refuse what is no model, or an adaptive one, or one with some other features."""
     make_request(model, [0], nodes=[])
-    model.chain.refuse(fit, "adaptive")
+    model.chain.refuse(fit, "adaptive", *features)
 
 
 class Space:
@@ -50,36 +51,39 @@ class Space:
         known = model.process.values
         noise = noise_parameters or {}
         self._model = model
-        self.free = _check_free(known, free)
+        if not isinstance(free, Iterable | None):
+            raise TypeError(f"free must list the names of interactions, not {free!r}.")
+        names = known if free is None else [free] if isinstance(free, str) else free
+        chosen = pd.unique(positions("interaction", names, index_of(known), "free"))
+        self.free = [list(known)[each] for each in chosen]
         if not self.free and not noise:
             raise ValueError(f"free is empty. Name some of {listing(known)}, or leave free= out.")
-        chosen = [list(known).index(name) for name in self.free]
         values = np.array(list(known.values()))
 
         limited = model.process.kind == "probabilities"
         offers = loads(model.chain) if limited else np.zeros((0, len(known)))
         typical = 3 / _chances(model, duration)
-        largest = np.maximum(_FASTEST * typical, values / WIDER)
+        largest = _FASTEST * typical
         if not model.process.continuous:
             typical = np.minimum(typical, 0.5 / offers.max(axis=0, initial=1))
-            largest = np.maximum(_HEAVIEST, values / WIDER)
-        room = np.maximum(1 - np.delete(offers * values, chosen, axis=1).sum(axis=1), 0)
+            largest[:] = _HEAVIEST
+        # The free values share the room that the others leave in a column.
+        room = 1 - np.delete(offers * values, chosen, axis=1).sum(axis=1, keepdims=True)
+        offers = offers[:, chosen] / np.maximum(room, 1e-15)
 
         # A parameter of the noise is like a probability with a column to itself.
         start, low, high = np.reshape(list(noise.values()), (-1, 3)).T
         above = np.where(high < np.inf, (high - low) / 2, start - low)
         self.floor = np.append(np.zeros(len(chosen)), low)
+        given = np.append(values[chosen], start - low)
         typical = np.append(typical[chosen], above)
-        offers = np.pad(offers[:, chosen], (0, len(noise)))
-        offers[len(room) :, len(chosen) :] = np.diag(1 / (high - low))
         self.ranges = Ranges(
             [*self.free, *noise],
             _UNIT * typical,
-            np.append(largest[chosen], _HEAVIEST * above),
-            offers,
-            np.append(room, np.ones(len(noise))),
+            np.maximum(np.append(largest[chosen], _HEAVIEST * above), given / WIDER),
+            block_diag(offers, np.diag(1 / (high - low))),
         )
-        self.starts = [np.append(values[chosen], start - low), typical, 4 * typical]
+        self.starts = [given, typical, 4 * typical]
 
     def model(self, values: Vector) -> Model:
         """Give the model at some values."""
@@ -87,33 +91,23 @@ class Space:
 
     def values(self, position: Vector, held: Vector) -> Vector:
         """Give the values at a position. Those that are `held` come on top, and take room first."""
-        _, unit, _, offers, room = self.ranges
+        _, unit, _, offers = self.ranges
         weights = np.where(held > 0, 0, unit * np.sinh(position))
-        shares = np.maximum(room - offers @ held, 0) / (1 + offers @ weights)
-        return held + weights * tightest(offers, shares, 1)
+        shares = np.maximum(1 - offers @ held, 0) / (1 + offers @ weights)
+        return held + weights * tightest(offers, shares)
 
     def position(self, values: Vector) -> Vector:
         """Give the position of some values, or one close by if they fill a column."""
-        _, unit, _, offers, room = self.ranges
-        weights = values / tightest(offers, np.maximum(room - offers @ values, 0.01), 1)
+        _, unit, _, offers = self.ranges
+        weights = values / tightest(offers, np.maximum(1 - offers @ values, 0.01))
         return np.arcsinh(weights / unit)
-
-
-def _check_free(known: Mapping[str, float], free: Any) -> list[str]:
-    if free is not None and not isinstance(free, Iterable):
-        raise TypeError(f"free must list the names of interactions, not {free!r}.")
-    names = list(known if free is None else [free] if isinstance(free, str) else free)
-    for name in names:
-        if not isinstance(name, str) or name not in known:
-            raise unknown("interaction", name, known, "free")
-    return list(dict.fromkeys(names))
 
 
 def _chances(model: Model, duration: float) -> Vector:
     """Give roughly how often each interaction could act on a node in all, at a value of 1."""
     chain = model.chain
     sites = chain.sites
-    lasts = np.diff(np.minimum(np.append(sites.starts, math.inf), duration))  # by epoch
+    lasts = np.diff(np.minimum(sites.starts, duration), append=duration)  # by epoch
     in_force = np.append(duration, np.bincount(sites.network, lasts, len(sites.bounds) - 1))
     exposure = sites.weight * in_force.repeat(np.diff(sites.bounds, prepend=0)) / len(model.nodes)
     chances = np.zeros(len(model.process.values))

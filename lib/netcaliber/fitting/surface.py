@@ -13,6 +13,7 @@ What is regressed is the tempered likelihood L^(1/T). That is a plain bump which
 impossible and hopeless values do no harm.
 """
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from itertools import product
@@ -34,10 +35,19 @@ _DEEPEST = 3.1  # no interval ends further below the top
 _FAINT = 0.05  # a bump lower than this says nothing about ln L
 
 
+class Run(NamedTuple):
+    """ln L at some values, and the variance of that figure."""
+
+    values: Vector
+    height: float
+    variance: float
+
+
 class Surface:
     """The regression of the noisy heights of some runs on their values."""
 
-    def __init__(self, unit: Vector, values: Vector, heights: Vector, variances: Vector) -> None:
+    def __init__(self, unit: Vector, runs: list[Run]) -> None:
+        values, heights, variances = map(np.array, zip(*runs, strict=True))
         self._unit = unit
         self._top = heights.max()
         # While the best runs differ much, a higher temperature keeps them all in sight.
@@ -49,108 +59,90 @@ class Surface:
         noise += (0.04 * (1 - bump) ** 2) ** 2
 
         # Distances are measured against the spread of the good runs.
-        points = np.arcsinh(values / unit)
-        spread = np.cov(points.T, aweights=bump**3 + 1e-3) + 1e-10 * np.eye(len(unit))
-        self._whiten = np.linalg.inv(np.linalg.cholesky(spread)).T
-        self._points = points @ self._whiten
-
-        def covariance(shape: tuple[float, float]) -> Vector:
-            return self._covariance(self._points, *shape) + np.diag(noise)
+        self._points = np.arcsinh(values / unit)
+        spread = np.cov(self._points.T, aweights=bump**3 + 1e-3) + 1e-10 * np.eye(len(unit))
+        self._metric = np.linalg.inv(spread)
 
         def misfit(shape: tuple[float, float]) -> float:
-            matrix = covariance(shape)
+            matrix = self._covariance(values, *shape) + np.diag(noise)
             return bump @ np.linalg.solve(matrix, bump) + np.linalg.slogdet(matrix)[1]
 
         self._shape = min(product((0.4, 0.8), (0.7, 1.4, 2.8, 5.6)), key=misfit)
-        self._inverse = np.linalg.inv(covariance(self._shape))
+        self._inverse = np.linalg.inv(self._covariance(values, *self._shape) + np.diag(noise))
         self._weights = self._inverse @ bump
 
-    def _covariance(self, points: Vector, size: float, length: float) -> Vector:
-        """Give Matérn's covariance of order 5/2 with the runs."""
-        apart = np.sqrt(5 * np.square(points[:, None] - self._points).sum(axis=2)) / length
+    def _covariance(self, values: Vector, size: float, length: float) -> Vector:
+        """Give Matérn's covariance of order 5/2 between some values and the runs."""
+        gaps = np.arcsinh(values / self._unit)[..., None, :] - self._points
+        apart = np.sqrt(5 * np.vecdot(gaps @ self._metric, gaps)) / length
         return size**2 * (1 + apart + apart**2 / 3) * np.exp(-apart)
 
     def predict(self, values: Vector) -> tuple[Vector, Vector]:
-        """Give ln L at some rows of values, and its standard error."""
-        covariance = self._covariance(np.arcsinh(values / self._unit) @ self._whiten, *self._shape)
+        """Give ln L at some values, or at each row of them, and its standard error."""
+        covariance = self._covariance(values, *self._shape)
         bump = covariance @ self._weights
-        variance = self._shape[0] ** 2 - (covariance @ self._inverse * covariance).sum(axis=1)
+        variance = self._shape[0] ** 2 - np.vecdot(covariance @ self._inverse, covariance)
         visible = np.maximum(bump, _FAINT)
         height = self._top + _TEMPERATURE * (np.log(visible) + bump - visible)
         return height, _TEMPERATURE * np.sqrt(np.maximum(variance, 0)) / visible
 
     def height(self, raised: bool, values: Vector) -> float:
         """Give ln L at one point. It may be `raised` by two standard errors, but at most by 1."""
-        (height,), (error,) = self.predict(values[None])
-        return height + np.tanh(2 * error) if raised else height
-
-
-class Survey(NamedTuple):
-    """The outcome of `survey`. Errors are of the fall of ln L from the top to an end."""
-
-    search: Search
-    summary: pd.DataFrame
-    runs: int
-    scatter: float  # of one run at the top
-    errors: Vector  # by value and end; infinite where the filter is too noisy to tell
+        height, error = self.predict(values)
+        return float(height + np.tanh(2 * error) if raised else height)
 
 
 def survey(
-    space: Space,
-    estimate: Callable[[Vector], tuple[float, float]],
-    start: Vector,
-    generator: np.random.Generator,
-) -> Survey:
-    """Search by runs of `estimate`, which gives ln L and its variance and is finite at `start`."""
+    space: Space, run: Callable[[Vector], Run], start: Vector, generator: np.random.Generator
+) -> tuple[Search, pd.DataFrame, float, str]:
+    """Search by runs of the filter, from a start at which ln L is finite.
+
+    Give the last search, its summary, the Monte Carlo error, and some sentences about that.
+    """
     size = len(start)
-    points = np.array(
-        [start, *(scatter(space, start, 0.5, generator) for _ in range(4 * size + 2))]
-    )
-    runs = np.array([estimate(point) for point in points])
-    surface = Surface(space.ranges.unit, points, *runs.T)
-    new = points
+    new = np.array([start, *(scatter(space, start, 0.5, generator) for _ in range(4 * size + 2))])
+    runs = list(map(run, new))
+    surface = Surface(space.ranges.unit, runs)
     raised = True
     for rounds_left in reversed(range(MOST_ROUNDS)):
         search = Search(space, partial(surface.height, raised))
         summary = search.run(new)
-        new = np.array([search.best, *_ends(search, summary)])
+        ends = np.ndenumerate(summary[["low", "high"]])
+        new = np.array([search.best, *(search.nearest(k, end, _DEEPEST) for (k, _), end in ends)])
         expected, doubts = surface.predict(new)
-        # A single run could bear the surface out by luck.
-        repeated = np.tile(new, (1 if raised else 3, 1))
-        points = np.vstack([points, repeated])
-        runs = np.vstack([runs, [estimate(point) for point in repeated]])
-        surface = Surface(space.ranges.unit, points, *runs.T)
+        for _ in range(1 if raised else 3):  # a single run could bear the surface out by luck
+            runs += map(run, new)
+        surface = Surface(space.ranges.unit, runs)
         found, errors = surface.predict(new)
-        errors = np.hypot(errors, found - expected)
+        squares = errors**2 + (found - expected) ** 2
+        falls = squares[0] + squares[1:].reshape(size, 2)  # from the top to each end
         # A one-sided bound also rests on what the opposite edge loses, and so on the top twice.
-        top = errors[0]
-        ends = errors[1:].reshape(size, 2)
         one_sided = (summary["low"] == 0) | (summary["high"] == space.ranges.ceiling)
-        both = np.hypot(np.hypot(*ends.T), 2 * top)
-        errors = np.where(one_sided, both, np.hypot(ends, top).T).T.ravel()
-        settled = max(*errors, *doubts) < ACCURACY and surface.temperature == _TEMPERATURE
+        falls[one_sided] += falls[one_sided, ::-1] + 2 * squares[0]
+        errors = np.sqrt(falls)
+        settled = max(errors.max(), *doubts) < ACCURACY and surface.temperature == _TEMPERATURE
         if settled and search.converged and not raised:
             break
         raised = not settled and rounds_left > 1
-    variances = runs[-len(new) :, 1]
-    errors[np.maximum(variances[1:], variances[0]) > MOST_VARIANCE] = np.inf
-    return Survey(search, summary, len(runs), variances[0] ** 0.5, errors.reshape(size, 2))
+
+    at_top, *at_ends = (each.variance for each in runs[-len(new) :])
+    too_noisy = np.maximum(at_ends, at_top).reshape(size, 2) > MOST_VARIANCE
+    unplaced = too_noisy | (errors > 2 * ACCURACY)
+    if unplaced.any():
+        note = "the likelihood is too noisy: raise realisations= to place every end"
+        warnings.warn(f"The particles do not suffice, and {note}.", stacklevel=3)
+        summary[["low", "high"]] = summary[["low", "high"]].mask(unplaced)
+        summary.loc[unplaced.any(axis=1), ["error", "note"]] = np.nan, note
+        search.converged &= not unplaced.all()
+    error = errors[~unplaced].max(initial=0)
+    remark = (
+        f" They rest on {len(runs)} runs of the filter, which scatter by {at_top**0.5:.2f} at the "
+        "estimate. From there to the ends of the intervals, the fall in the log likelihood has a "
+        f"standard error of at most {error:.2f}."
+    )
+    return search, summary, error, remark
 
 
 def scatter(space: Space, values: Vector, by: float, generator: np.random.Generator) -> Vector:
     """Draw values around some others."""
-    position = space.position(values) + by * generator.normal(size=len(values))
-    return space.values(np.abs(position), np.zeros(len(values)))
-
-
-def _ends(search: Search, summary: pd.DataFrame) -> list[Vector]:
-    """Give all the values at each end of each interval, or as near to it as the search went."""
-    ends = []
-    for which, interval in enumerate(summary[["low", "high"]].to_numpy()):
-        good = [search.best]
-        for (held, _), (height, values) in search.visited.items():
-            if held == which and height > search.top - _DEEPEST:
-                good.append(values)
-        reached = np.array(good)[:, which]
-        ends += [good[np.abs(reached - end).argmin()] for end in interval.clip(max=reached.max())]
-    return ends
+    return space.values(np.abs(generator.normal(space.position(values), by)), 0 * values)
