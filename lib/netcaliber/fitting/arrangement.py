@@ -137,6 +137,10 @@ def _split_by_factor(chain: Chain) -> tuple[Sites, Vector]:
     row, table = np.nonzero(weight)
     bounds = np.searchsorted(row, sites.bounds)
     split = replace(
-        sites, nodes=sites.nodes[row], weight=weight[row, table], bounds=bounds, table=table
+        sites,
+        nodes=sites.nodes[row],
+        weight=weight[row, table],
+        bounds=bounds,
+        table=table.astype(np.int32),
     )
     return split, np.eye(len(factors))[:, table_of_term]
