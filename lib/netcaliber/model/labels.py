@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..errors import unknown
 from .foreign import is_data_array
-from .numbers import unwrap
+from .numbers import as_numbers, unwrap
 
 
 class Counted(Mapping[Hashable, int]):
@@ -63,6 +63,14 @@ def by_interaction(given: Any, names: Sequence[str], argument: str, kind: type =
             return found
     what = "number" if kind is object else kind.__name__
     raise TypeError(f"{argument} must map each interaction's name to a {what}.")
+
+
+def numbers_by_state(given: Any, states: Mapping[Hashable, int], where: str) -> NDArray[np.float64]:
+    """Turn ``{state: number}`` into an array, with 0 for a state left out and NaN for text."""
+    given = with_defaults(given, states)
+    values = np.zeros(len(states))
+    values[distinct_positions("state", given, states, where)] = as_numbers(given.values())
+    return values
 
 
 def storable_labels(labels: Sequence[Any]) -> NDArray:

@@ -1,7 +1,6 @@
 """Turn a graph, a matrix or a sequence of them into weighted links between node indices."""
 
 from collections.abc import Hashable, Mapping
-from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -76,7 +75,7 @@ def list_links(
     return links
 
 
-def name_link(matrix: Any, entry: int, index: Mapping[Hashable, int]) -> str:
+def name_link(matrix: Any, entry: int | np.integer, index: Mapping[Hashable, int]) -> str:
     """Name the link of a sparse matrix's entry, for an error message."""
     return " → ".join(repr(list(index)[end[entry]]) for end in matrix.tocoo().coords)
 
@@ -111,12 +110,11 @@ def is_directed(links: Links) -> bool:
 
 
 def _is_timeline(network: Any) -> bool:
-    return (
-        isinstance(network, list | tuple)
-        and len(network) > 0
-        and all(isinstance(item, list | tuple) and len(item) == 2 for item in network)
-        and not isinstance(network[0][1], Real | str | np.bool_)
-    )
+    """Tell ``[(time, graph), ...]`` from a graph, and from the rows of a matrix."""
+    match network:
+        case [[_, graph], *_]:
+            return not np.isscalar(graph)
+    return False
 
 
 def as_graph_or_matrix(network: Any, beside: Any = None) -> Any:

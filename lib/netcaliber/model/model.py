@@ -16,7 +16,7 @@ from .display import clock, model_html
 from .factors import Factor, link_factors, read_factors, share_tables
 from .fixed import Fixed, read_only
 from .initial import check_initial, check_interventions
-from .labels import index_of, positions, with_defaults
+from .labels import index_of, numbers_by_state, positions, with_defaults
 from .limits import check_columns
 from .links import is_directed, read_links
 from .numbers import non_negative
@@ -134,7 +134,7 @@ class Model(Fixed):
         starts = np.unique(
             [*links.starts, *maps, *(time for term in terms for time, _ in term.time)]
         )
-        network = links.network[np.searchsorted(links.starts, starts, "right") - 1]
+        network = links.network[links.starts.searchsorted(starts, "right") - 1]
         table, site_factor = sites.table, np.ones((1, len(terms)))
         if len(table) and any(parts.keys() - {"time"} for parts in self.factor_summary.values()):
             table, site_factor = share_tables(terms, sites)
@@ -154,7 +154,7 @@ class Model(Fixed):
             cells=process.cells,
             site_factor=site_factor,
             time_factor=np.column_stack([term.at(starts) for term in terms]),
-            maps={int(np.searchsorted(starts, time)): each for time, each in maps.items()},
+            maps={int(starts.searchsorted(time)): each for time, each in maps.items()},
             adjacency=[(matrix.indptr, matrix.indices) for matrix in links.weights],
             moving=moving,
             synchronous=process.synchronous,
@@ -219,12 +219,9 @@ class Model(Fixed):
             )
         if not isinstance(activity, Mapping):
             raise TypeError("activity must map states to numbers, such as {'walker': 1}.")
-        states = self.state_index
-        activity = with_defaults(activity, states)
-        factors = np.zeros(len(states))
-        factors[positions("state", activity, states, "activity")] = [
-            non_negative(value, f"The activity of {state!r}") for state, value in activity.items()
-        ]
+        for state, value in with_defaults(activity, self.state_index).items():
+            non_negative(value, f"The activity of {state!r}")
+        factors = numbers_by_state(activity, self.state_index, "activity")
         if not factors.any():
             raise ValueError("Every activity is 0, so no link could be drawn. Raise one above 0.")
         return read_only(factors)
@@ -256,10 +253,10 @@ class Model(Fixed):
 
     def _warn_of_idle_rules(self) -> None:
         sites = self.sites
-        missed = np.ones(len(self.initial), bool)
-        missed[sites.nodes[sites.size == 1, 0]] = False
+        nodes = len(self.initial)
+        missed = nodes - np.count_nonzero(np.bincount(sites.nodes[sites.size == 1, 0]))
         mends = {
-            1: f"One-node rules ({{}}) can never fire at {missed.sum()} of {len(missed)} nodes: "
+            1: f"One-node rules ({{}}) can never fire at {missed} of {nodes} nodes: "
             "in discrete time they act on self-loops, and those nodes have none. Add self-loops, "
             "or describe the process by rates=.",
             2: "Two-node rules ({}) can never fire: no site joins exactly two nodes. Add links; "
@@ -269,5 +266,5 @@ class Model(Fixed):
         }
         for size, message in mends.items():
             idle = [name for name, sizes in self.process.sizes.items() if size in sizes]
-            if idle and (missed.any() if size == 1 else not (sites.size == size).any()):
+            if idle and (missed if size == 1 else size not in sites.size):
                 warnings.warn(message.format(listing(idle)), stacklevel=3)

@@ -77,7 +77,7 @@ def check_schedule(
         raise TypeError(f"Give {what} as a list of pairs, such as {example}.") from None
     times = np.array([non_negative(time, f"A time of {what}") for time, _ in pairs])
     times = times if continuous else snap(times)
-    if from_zero and times[:1].tolist() != [0]:
+    if from_zero and 0 not in times[:1]:
         raise ValueError(f"The times of {what} must start at 0, as in {example}.")
     check_instants(times, f"The times of {what}", continuous)
     return times, [item for _, item in pairs]

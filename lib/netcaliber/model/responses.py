@@ -19,9 +19,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .by_node import numbers_by_node
-from .labels import distinct_positions, index_of, with_defaults
+from .labels import index_of, numbers_by_state
 from .links import Links, name_link, without_loops
-from .numbers import as_numbers, out_of_range, ranks, snap, unwrap
+from .numbers import out_of_range, ranks, snap, unwrap
 
 if TYPE_CHECKING:
     from .process import Process
@@ -114,14 +114,12 @@ def _left_behind(count: NDArray, degree: NDArray) -> None:
 def scores_of(response: Response, states: tuple[Hashable, ...], name: str) -> NDArray[np.int64]:
     """Give what a neighbour in each state adds to the count."""
     where = f"the response of {name!r}"
-    given = with_defaults(response.neighbours, states)
-    score = np.zeros(len(states))
-    score[distinct_positions("state", given, index_of(states), where)] = as_numbers(given.values())
-    if not given or not (abs(score) <= MOST_SCORE).all() or (score % 1).any():
+    score = numbers_by_state(response.neighbours, index_of(states), where)
+    if not len(response.neighbours) or not abs(score).max() <= MOST_SCORE or (score % 1).any():
         raise ValueError(
             f"In {where}, neighbours must be a state, a list of states, or a whole number up to "
-            f"±1,000,000 for each state, as in {{'up': 1, 'down': -1}}, not {given}. Count in "
-            "whole units, and scale the count in the function."
+            f"±1,000,000 for each state, as in {{'up': 1, 'down': -1}}, not "
+            f"{response.neighbours}. Count in whole units, and scale the count in the function."
         )
     return score.astype(np.int64)
 
@@ -152,7 +150,7 @@ def tabulate(process: "Process", links: Links) -> Responses:
 
 def _neighbours(matrix: sparse.csr_array, links: Links) -> sparse.csr_array:
     times = snap(matrix.data)
-    for link in np.flatnonzero((times % 1 > 0) | (times > MOST_SCORE)).tolist():
+    for link in np.flatnonzero((times % 1 > 0) | (times > MOST_SCORE)):
         raise ValueError(
             f"A response counts neighbours, so weights must be whole numbers up to 1,000,000, "
             f"but the link {name_link(matrix, link, links.index)} weighs {times[link]:g}. Scale "
@@ -184,8 +182,9 @@ def _blocks(
     degrees = degree.flat[first[owner]]
     node = first[owner] % len(links.index)
     # A count that cannot occur, such as an odd sum of two spins, holds the lowest count's value.
-    fewest = _fewest_neighbours(score - score.min(), above_lowest.max() + 1)
-    count = degrees * score.min() + np.where(fewest[above_lowest] <= degrees, above_lowest, 0)
+    lowest = score.min()
+    fewest = _fewest_neighbours(score - lowest, above_lowest.max() + 1)
+    count = degrees * lowest + np.where(fewest[above_lowest] <= degrees, above_lowest, 0)
     arguments = {key: values[node] for key, values in by_node.items()}
     table = _call(name, response.function, count, degrees, arguments)
     for wrong in out_of_range(table):
@@ -196,7 +195,7 @@ def _blocks(
             "numpy.maximum(degree, 1)."
         )
     starts = np.flatnonzero(above_lowest == 0)
-    return starts[block] - degree * score.min(), np.maximum.reduceat(table, starts)[block], table
+    return starts[block] - degree * lowest, np.maximum.reduceat(table, starts)[block], table
 
 
 def _fewest_neighbours(scores: NDArray, length: int) -> NDArray[np.float64]:
