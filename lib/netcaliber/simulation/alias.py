@@ -18,21 +18,15 @@ ALIAS = np.dtype([("keep", np.float32), ("other", np.uint32)])
 @inlined
 def draw_row(alias: NDArray, first: int, count: int, bits: np.uint64) -> np.uint64:
     """Draw among `count` rows from `first` on, by weight. An empty table means equal weights."""
-    row, spare_bits = row_and_spare_bits(first, count, bits)
+    offset, spare_bits = multiply_wide(bits, count)
+    row = np.uint64(first) + offset
     return follow_alias(alias, row, spare_bits) if len(alias) else row
 
 
 @inlined
-def row_and_spare_bits(first: int, count: int, bits: np.uint64) -> tuple[np.uint64, np.uint64]:
-    """Draw a row evenly, and give the bits that this leaves unused."""
-    offset, spare_bits = multiply_wide(bits, count)
-    return np.uint64(first) + offset, spare_bits
-
-
-@inlined
-def follow_alias(alias: NDArray, row: np.uint64, spare_bits: np.uint64) -> np.uint64:
+def follow_alias(alias: NDArray, row: np.uint64, bits: np.uint64) -> np.uint64:
     """Keep a row, or take its other one."""
-    return select(uniform(spare_bits) < alias[row].keep, row, np.uint64(alias[row].other))
+    return select(uniform(bits) < alias[row].keep, row, np.uint64(alias[row].other))
 
 
 def alias_table(weight: NDArray[np.float64], bounds: NDArray[np.int64]) -> NDArray:

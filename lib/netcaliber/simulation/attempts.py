@@ -5,7 +5,7 @@ are then one Poisson process, of a rate Λ. They do not depend on the states, so
 batch at a time. For each:
 
 1. Its time. The k-th comes −ln(u₁ u₂ ⋯ u_k) / Λ from now, where the u are uniform numbers. Only the
-   product is kept, since most attempts never need their logarithm.
+   product is kept, since a null event never needs its logarithm.
 2. A layer, by its rate of attempts, and a site of that layer.
 3. Its *chance*: a uniform number between 0 and the layer's bound.
 """
@@ -14,33 +14,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled import inlined, inner
-from ..compiled.bits import never_inline, prefetch, zeros_apart
-from .alias import row_and_spare_bits
-from .random_numbers import next_bits, random_bits, uniform
+from ..compiled.bits import never_inline, zeros_apart
+from .alias import follow_alias
+from .random_numbers import below, next_bits, random_bits, uniform
 from .switching import ATTEMPT
 from .table import Table
 
 BATCH = 64  # so that one word has a bit for each attempt
+_POINTS = 2**62  # among which one is drawn, to give an attempt its layer and its chance
 
 # A layer in one epoch.
 _LAYER = np.dtype(
     [
         ("first", np.int64),  # of its sites in force
         ("count", np.int64),
-        ("attempts_before", np.float64),  # in a unit of time, by the layers before it
-        ("attempts_after", np.float64),  # the same with its own
-        ("scale", np.float64),  # its bound, divided by its own attempts
+        ("before", np.int64),  # it is drawn by the points from this one
+        ("limit", np.int64),  # to before this one
+        ("scale", np.float64),  # its bound, divided by the number of those points
+        ("rate", np.float64),  # of the attempts on it and on the layers before it
     ]
 )
 _ATTEMPT = np.dtype(
     [
         ("product", np.float64),
         ("chance", np.float64),
-        ("spare_bits", np.uint64),  # for a kernel that draws sites by weight
         ("layer", np.uint32),
-        ("site", np.uint32),  # drawn evenly
-        ("nodes", np.uint32, 3),  # these two are for the kernel's own use
-        ("cell", np.uint32),
+        ("site", np.uint32),
+        ("nodes", np.uint32, 3),  # of that site, as they were when it was drawn
+        ("cell", np.uint32),  # for the kernel's own use
     ]
 )
 
@@ -52,12 +53,14 @@ def bounds_of(table: Table) -> NDArray[np.float64]:
 
 def make_layers(first: NDArray, count: NDArray, bound: NDArray, strength: NDArray) -> NDArray:
     """Lay out the layers by epoch. One makes attempts at the rate `bound` × `strength`."""
-    layers = np.zeros(bound.shape, _LAYER)
+    rate = (bound * strength).cumsum(axis=1)
+    layers = np.zeros(rate.shape, _LAYER)
     layers["first"] = first
     layers["count"] = count
-    layers["attempts_after"] = (bound * strength).cumsum(axis=1)
-    layers["attempts_before"][:, 1:] = layers["attempts_after"][:, :-1]
-    np.divide(1, strength, out=layers["scale"], where=strength > 0)
+    layers["rate"] = rate
+    layers["limit"] = rate / np.where(rate[:, -1:], rate[:, -1:], 1) * _POINTS
+    layers["before"][:, 1:] = layers["limit"][:, :-1]
+    layers["scale"] = bound / np.maximum(layers["limit"] - layers["before"], 1)
     return layers
 
 
@@ -66,49 +69,67 @@ def new_batch() -> NDArray:
     return zeros_apart(BATCH, _ATTEMPT)
 
 
-@inlined
-def draw_attempts(layers: NDArray, run: np.record, batch: NDArray, by_site: NDArray) -> int:
+@inner
+def draw_attempts(
+    layers: NDArray, alias: NDArray, nodes: NDArray, run: np.record, batch: NDArray
+) -> int:
     """Fill a batch with attempts, or draw as many as come before ``run.end``. Count them.
 
-    The kernel is about to read their sites' rows of `by_site`, which are meanwhile fetched.
+    ``run.time`` moves on past them. `alias` weighs the sites, and `nodes` has their nodes.
     """
-    expected = layers[-1].attempts_after * (run.end - run.time)
+    never_inline()
     key = next_bits(run)  # the batch has random numbers of its own
-    count = _fill(batch, layers, key, np.exp(-expected), by_site)
+    count = _draw_times(layers[-1].rate, key, run, batch)
     run.effort += ATTEMPT * count
+
+    first_limit = layers[0].limit
+    for number in range(count):
+        point = np.int64(random_bits(key, BATCH + number) >> np.uint64(2))  # below _POINTS
+        which = np.uint64(point >= first_limit)  # without a branch, for two layers
+        while point >= layers[which].limit:
+            which += np.uint64(1)
+        layer = layers[which]
+        attempt = batch[number]
+        attempt.layer = which
+        attempt.chance = (point - layer.before) * layer.scale
+        attempt.site = layer.first + below(random_bits(key, 2 * BATCH + number), layer.count)
+
+    # Each wait for memory has a short loop of its own, in which many of them overlap.
+    if len(alias):
+        for number in range(count):
+            bits = random_bits(key, 3 * BATCH + number)
+            batch[number].site = follow_alias(alias, np.uint64(batch[number].site), bits)
+    third = np.uint64(2 if nodes.shape[1] == 3 else 0)
+    for number in range(count):
+        attempt = batch[number]
+        site = nodes[attempt.site]
+        attempt.nodes[0], attempt.nodes[1], attempt.nodes[2] = site[0], site[1], site[third]
     return count
 
 
-@inner
-def _fill(
-    batch: NDArray, layers: NDArray, key: np.uint64, least_product: float, by_site: NDArray
-) -> int:
-    never_inline()
-    rate = layers[-1].attempts_after
+@inlined
+def _draw_times(rate: float, key: np.uint64, run: np.record, batch: NDArray) -> int:
+    least_product = np.exp(-min(rate * (run.end - run.time), 700.0))  # an underflow is slow
     product = 1.0
-    for count in range(len(batch)):
-        product *= uniform(random_bits(key, 3 * count))
+    for number in range(len(batch)):
+        product *= uniform(random_bits(key, number))
         if product < least_product:  # its time is past the end
-            return count
-        point = uniform(random_bits(key, 3 * count + 1)) * rate
-        number = np.uint64(point >= layers[0].attempts_after)  # without a branch, for two layers
-        while point >= layers[number].attempts_after:
-            number += np.uint64(1)
-        layer = layers[number]
-        attempt = batch[count]
-        attempt.product = product
-        attempt.layer = number
-        attempt.chance = (point - layer.attempts_before) * layer.scale
-        bits = random_bits(key, 3 * count + 2)
-        attempt.site, attempt.spare_bits = row_and_spare_bits(layer.first, layer.count, bits)
-        prefetch(by_site, attempt.site)
+            run.time = run.end
+            return number
+        batch[number].product = product
+    run.time = min(run.time - np.log(product) / rate, run.end)
     return len(batch)
 
 
 @inlined
 def time_of(attempt: np.record, layers: NDArray, drawn_at: float, run: np.record) -> float:
-    """Give the time of an attempt, given the time at which its batch was drawn."""
-    return min(drawn_at - np.log(attempt.product) / layers[-1].attempts_after, run.end)
+    """Give the time of an attempt, given the time at which its batch was drawn.
+
+    Where no record could tell the difference, the end of the batch stands for it.
+    """
+    if run.time <= run.next_record:
+        return run.time
+    return min(drawn_at - np.log(attempt.product) / layers[-1].rate, run.time)
 
 
 def chances_of_no_attempt(layers: NDArray, spans: NDArray) -> NDArray[np.float64]:
@@ -118,8 +139,7 @@ def chances_of_no_attempt(layers: NDArray, spans: NDArray) -> NDArray[np.float64
     be skipped.
     """
     chances = np.zeros(len(spans) + 1)
-    lengths = (spans["end"] - spans["clock"])[:-1]
-    chances[:-2] = np.exp(-layers["attempts_after"][:-1, -1] * lengths)
+    chances[:-2] = np.exp(-layers["rate"][:-1, -1] * (spans["end"] - spans["clock"])[:-1])
     chances[:-1] *= spans["last_set"] == spans["first_set"]
     return chances
 

@@ -10,15 +10,22 @@ from numpy.typing import NDArray
 from ..compiled import inlined
 from ..model.rules import KEEP
 
+# What befalls a node. A cell of the table holds this ready for each node that it changes.
+EFFECT = np.dtype(
+    [
+        ("interaction", np.int32),  # or one of the three marks below
+        ("before", np.uint8),  # the user's states, in which the stages of a wait do not show
+        ("after", np.uint8),
+        ("counts", np.bool_),  # as a firing: true in one row of each event that a user sees
+        ("backwards", np.bool_),  # whether the rule read the link from its target to its source
+    ],
+    align=True,
+)
 CHANGE = np.dtype(
     [
         ("time", np.float64),
-        ("firings", np.int64),  # of its interaction: 1 in one row of each event that a user sees
+        ("effect", EFFECT),
         ("node", np.uint32),
-        ("interaction", np.int32),  # or one of the three marks below
-        ("before", np.uint8),  # inner states
-        ("after", np.uint8),
-        ("backwards", np.bool_),  # whether the rule read the link from its target to its source
         ("site", np.uint32, 3),  # its nodes, padded with the first
         # In an adaptive network, a link that changes has a row too, whose node stays as it is.
         ("action", np.uint8),
@@ -27,10 +34,10 @@ CHANGE = np.dtype(
     align=True,
 )
 DRAWN = np.int32(-1)  # an initial state
-SET = np.int32(-2)  # by an intervention, or by events that are not listed one by one
+SET = np.int32(-2)  # by an intervention
 END = np.int32(-3)  # of a realisation, at an infinite time
 
-ROWS_BEFORE_A_PAUSE = 2**14
+ROWS_BEFORE_A_PAUSE = 2**15
 MOST_IN_A_CALL = 1024
 
 
@@ -44,45 +51,39 @@ def add_change(
     after: int,
     interaction: int,
 ) -> np.record:
-    """Add a row, and give it."""
-    change = changes[np.uint64(run.filled)]
+    """Add a row that no cell holds ready, and give it."""
+    change = changes[run.filled]
     run.filled += 1
     change.time = time
     change.node = node
-    change.before = before
-    change.after = after
-    change.interaction = interaction
-    change.firings = 0
     change.action = KEEP
+    change.effect.interaction = interaction
+    change.effect.before = before
+    change.effect.after = after
+    change.effect.counts = False
     return change
 
 
 @inlined
-def fire(
-    changes: NDArray, run: np.record, state: NDArray, cell: np.record, site: NDArray[np.uint32]
-) -> None:
-    """Give the nodes of a site the new states that a cell of the table holds, and add the rows."""
-    add_firing(changes, run, cell, site)
-    for number in range(cell.changing):
-        place = cell.places[number]
-        state[site[place]] = cell.after[place]
+def add_firing(changes: NDArray, filled: int, time: float, cell: np.record, site: NDArray) -> int:
+    """Add a row for each node of a site that a cell changes. Give the new number of rows."""
+    number = np.uint8(0)
+    while number < cell.changing:
+        change = changes[np.uint64(filled + number)]
+        change.time = time
+        change.effect = cell.effects[number]
+        change.node = site[cell.places[number]]
+        change.site[0], change.site[1], change.site[2] = site[0], site[1], site[2]
+        change.action = KEEP
+        number = np.uint8(number + 1)
+    return filled + number
 
 
 @inlined
-def add_firing(changes: NDArray, run: np.record, cell: np.record, site: NDArray[np.uint32]) -> None:
-    """Add a row for each node of a site that a cell of the table changes."""
-    for number in range(cell.changing):
-        place = cell.places[number]
-        change = add_change(
-            changes,
-            run,
-            run.time,
-            np.int64(site[place]),
-            cell.before[place],
-            cell.after[place],
-            cell.interaction,
-        )
-        change.firings = cell.visible & (number == 0)
-        change.backwards = cell.backwards
-        for each in range(3):
-            change.site[each] = site[each]
+def fire(
+    changes: NDArray, run: np.record, time: float, state: NDArray, cell: np.record, site: NDArray
+) -> None:
+    """Give the nodes of a site the new states that a cell of the table holds, and add the rows."""
+    run.filled = add_firing(changes, run.filled, time, cell, site)
+    for place in cell.places[: cell.changing]:
+        state[site[place]] += cell.difference[place]

@@ -28,10 +28,12 @@ from ..compiled import by_class
 # The realisation that is under way on one thread.
 RUN = np.dtype(
     [
+        ("number", np.int64),  # of the realisation, or of the next if none is under way
         ("key", np.uint64),  # of its random numbers
         ("time", np.float64),
         ("end", np.float64),  # of the epoch, or of the realisation if that comes first
-        ("next_record", np.float64),  # until then, the net changes may stand for single events
+        ("next_record", np.float64),  # until then, changes may be given a later time than their own
+        ("record", np.int64),  # which of the recorded times that is
         ("epoch", np.int64),
         ("network", np.int64),  # the one in force
         ("regime", np.int64),  # the set of time factors in force
@@ -39,12 +41,19 @@ RUN = np.dtype(
         ("effort", np.int64),  # the work done, counted roughly in nanoseconds
         ("new_epoch", np.bool_),  # whether this is the kernel's first call in the epoch
         ("new_states", np.bool_),  # whether the driver has set states since the last call
-        ("counts_firings", np.bool_),  # whether net changes must come with their number of firings
-        ("needs_direct_method", np.bool_),  # which is compiled only once a run asks for it
+        ("candidates", np.int64),  # how many of them the driver has listed
         ("under_way", np.bool_),
     ],
     align=True,
 )
+
+
+class IncompleteError(Exception):
+    """Raised by a kernel that needs a part of its arrays which ``lay_out`` has put off.
+
+    The driver then calls it again as before, with ``arrays.completed()``. A part that few runs need
+    is thus laid out, and its code compiled, only for them.
+    """
 
 
 @by_class
@@ -56,7 +65,7 @@ def advance(
     The kernel changes `state`, writes each change in `changes`, and moves ``run.time`` on, to
     ``run.end`` if the next event would come later. It adds its work to ``run.effort``, by which the
     driver knows when to pause. One call may write ``changes.MOST_IN_A_CALL`` rows, and one more
-    for each node and interaction.
+    for each node.
 
     At ``run.end`` it may also move ``run.epoch`` past epochs in which nothing happens.
 

@@ -6,9 +6,7 @@ There the changes are read, and the run can be interrupted or moved to another m
 pauses has no bearing on the path.
 """
 
-from collections.abc import Callable
-from enum import Enum
-from functools import cached_property
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -20,31 +18,15 @@ from ..compiled.bits import zeros_apart
 from ..model.chain import Chain
 from . import adaptive, rates
 from .changes import CHANGE, END, MOST_IN_A_CALL, ROWS_BEFORE_A_PAUSE, SET, add_change
-from .contract import RUN, advance
+from .contract import RUN, IncompleteError, advance
 from .epochs import Epochs, list_epochs
 from .random_numbers import realisation_key
 from .start import Start, copy_states, draw_start, make_start
 from .steps import activity, one_site, synchronous
-from .table import live_states
 
 _EFFORT_BEFORE_A_PAUSE = 10_000_000
 _EFFORT_OF_A_TURN = 10  # of the driver's own loop
-
-# A range of realisations, and the time over which they are to run.
-_TASK = np.dtype(
-    [
-        ("seed_key", np.uint64),
-        ("next", np.int64),  # the one under way, or the next to begin
-        ("last", np.int64),  # the one after the range
-        ("since", np.float64),
-        ("until", np.float64),
-        ("first_epoch", np.int64),
-        ("lists_events", np.bool_),
-        ("record", np.int64),  # the next of the recorded times
-        ("candidates", np.int64),  # how many of them are listed, or _ALL_NODES
-    ]
-)
-_ALL_NODES = -1
+_ALL_NODES = -1  # are candidates
 
 
 def choose_kernel(chain: Chain) -> Callable[[Chain, Epochs], Any]:
@@ -65,13 +47,6 @@ class Prepared:
         self.start = make_start(chain)
         self.epochs = list_epochs(chain)
         self.arrays = choose_kernel(chain)(chain, self.epochs)
-        self.all_nodes = np.arange(len(chain.initial), dtype=np.uint32)
-        self.live_at_start = self.all_nodes[live_states(chain)[self.start.reference]]
-
-    @cached_property
-    def with_direct_method(self) -> Any:
-        """The arrays of a model with rates, once a run has asked for the direct method."""
-        return self.arrays._replace(direct=rates.list_node_sites(self.arrays, len(self.all_nodes)))
 
 
 # Laying out a large network can take longer than simulating it, so it is done once for a model.
@@ -85,99 +60,73 @@ def prepare(chain: Chain) -> Prepared:
     return _PREPARED[chain]
 
 
-class Held(NamedTuple):
-    """Realisations whose states are kept when they stop, so that they can go on later."""
+class Task(NamedTuple):
+    """What the realisations are to do. Those that pause hold their states, to go on from later."""
 
-    states: NDArray[np.uint8]  # by realisation and node
-    chosen: NDArray[np.int64]  # the realisations to run; a task's range counts along this list
-    begun: bool  # whether they go on from `states`, and not from the model's initial state
-
-
-_NOT_HELD = Held(np.empty((0, 0), np.uint8), np.empty(0, np.int64), False)
-
-
-class Detail(Enum):
-    """What the changes must show."""
-
-    STATES = "the states at the recorded times"
-    FIRINGS = "those, and the number of firings by then"
-    EVENTS = "every event, at its own time"
+    key: np.uint64  # of the seed
+    times: NDArray[np.float64]  # that are recorded; the realisations end at the last
+    lists_events: bool = False  # whether every change needs its own time
+    since: float = 0.0
+    held: NDArray[np.uint8] = np.empty((0, 0), np.uint8)  # by realisation and node
+    chosen: NDArray[np.int64] = np.empty(0, np.int64)  # which of them to run, in order
+    begun: bool = False  # whether they go on from `held`, and not from the initial state
 
 
 class Runner:
-    """One thread's place in a range of realisations. It pickles, so that the work can move.
+    """One thread's place in a range of realisations. It pickles, so that the work can move."""
 
-    They run from the time `since` to the last of the recorded `times`.
-    """
-
-    def __init__(
-        self, prepared: Prepared, key: np.uint64, since: float, times: NDArray, detail: Detail
-    ) -> None:
-        node_count = len(prepared.all_nodes)
-        self._times = times
-        self._task = zeros_apart(1, _TASK)
-        self._task["seed_key"] = key
-        self._task["since"] = since
-        self._task["until"] = times[-1]
-        self._task["lists_events"] = detail is Detail.EVENTS
-        self._task["first_epoch"] = np.searchsorted(prepared.epochs.spans["end"], since, "right")
+    def __init__(self, prepared: Prepared, task: Task) -> None:
+        node_count = len(prepared.start.reference)
+        self._task = task
         self._run = zeros_apart(1, RUN)
-        self._run["counts_firings"] = detail is Detail.FIRINGS
         self._state = zeros_apart(node_count, np.uint8)
         self._work = prepared.arrays.new_work(node_count)
         # Beside those live in the reference state: the nodes that are drawn, and those set at 0.
         self._candidates = zeros_apart(3 * node_count, np.uint32)
-        self._candidates[: len(prepared.live_at_start)] = prepared.live_at_start
-        self._changes: NDArray | None = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_changes": None}
-
-    def take(self, first: int, last: int) -> None:
-        """Take on the realisations from `first` to before `last`."""
-        self._task["next"] = first
-        self._task["last"] = last
+        self._candidates[: len(prepared.start.live)] = prepared.start.live
 
     @property
     def next(self) -> int:
         """The realisation that is under way, or is the next to begin."""
-        return int(self._task["next"][0])
+        return int(self._run["number"][0])
 
     @property
     def position(self) -> float:
         """That number, plus the share of its time that the realisation has covered."""
-        task, run = self._task[0], self._run[0]
-        if not run["under_way"] or task["until"] == task["since"]:
+        run, task = self._run[0], self._task
+        if not run["under_way"] or run["time"] >= task.times[-1]:
             return self.next
-        return self.next + min((run["time"] - task["since"]) / (task["until"] - task["since"]), 1)
+        return self.next + (run["time"] - task.since) / (task.times[-1] - task.since)
 
-    def go_on(self, prepared: Prepared, held: Held = _NOT_HELD) -> NDArray:
-        """Go on for some milliseconds. Give the changes, which the next call overwrites."""
-        if self._changes is None:
-            room = ROWS_BEFORE_A_PAUSE + MOST_IN_A_CALL + 2 * len(self._state)
-            room += prepared.epochs.regimes.shape[1]  # at least the number of interactions
-            self._changes = np.empty(room, CHANGE)
-        arrays = prepared.arrays
-        if self._run["needs_direct_method"]:
-            arrays = prepared.with_direct_method
-            if self._work.direct is None:
-                self._work = self._work._replace(direct=arrays.direct.new_work(len(self._state)))
-        _drive(
-            arrays,
-            prepared.start,
-            prepared.epochs,
-            prepared.live_at_start,
-            prepared.all_nodes,
-            held,
-            self._times,
-            self._task,
-            self._run,
-            self._work,
-            self._state,
-            self._changes,
-            self._candidates,
-        )
-        return self._changes[: self._run["filled"][0]]
+    def turns(self, prepared: Prepared, first: int, last: int) -> Iterator[tuple[int, NDArray]]:
+        """Run from the realisation `first` to before `last`, some milliseconds at a time.
+
+        Yield the realisation with which each turn began, and its changes. The next overwrites them.
+        """
+        changes = np.empty(ROWS_BEFORE_A_PAUSE + MOST_IN_A_CALL + 2 * len(self._state), CHANGE)
+        first_epoch = np.searchsorted(prepared.epochs.spans["end"], self._task.since, "right")
+        self._run["number"] = first
+        while True:
+            arrays = prepared.arrays
+            try:
+                _drive(
+                    arrays,
+                    prepared.start,
+                    prepared.epochs,
+                    first_epoch,
+                    self._task,
+                    last,
+                    self._run,
+                    self._work,
+                    self._state,
+                    changes,
+                    self._candidates,
+                )
+            except IncompleteError:
+                prepared.arrays = arrays.completed()
+            yield first, changes[: self._run["filled"][0]]
+            if (first := self.next) == last:
+                return
 
 
 @kernel(allocates=False)
@@ -185,73 +134,75 @@ def _drive(
     arrays: Any,
     start: Start,
     epochs: Epochs,
-    live_at_start: NDArray,
-    all_nodes: NDArray,
-    held: Held,
-    times: NDArray[np.float64],
-    tasks: NDArray,
+    first_epoch: int,
+    task: Task,
+    last: int,
     runs: NDArray,
     work: Any,
     state: NDArray[np.uint8],
     changes: NDArray,
     candidates: NDArray,
 ) -> None:
-    task = tasks[0]
     run = runs[0]
+    until = task.times[-1]
     run.filled = 0
     run.effort = 0
-    while task.next < task.last:
+    first_change = -1  # of the latest realisation, if the buffer has them all
+    while run.number < last:
         if run.filled >= ROWS_BEFORE_A_PAUSE or run.effort >= _EFFORT_BEFORE_A_PAUSE:
             return
         run.effort += _EFFORT_OF_A_TURN
-        realisation = held.chosen[task.next] if len(held.chosen) else task.next
+        realisation = task.chosen[run.number] if len(task.chosen) else run.number
 
         if not run.under_way:  # begin a realisation
-            first_change = run.filled
             run.time = task.since
-            run.epoch = task.first_epoch
-            task.record = 0
-            if held.begun:
-                copy_states(held.states[realisation], state)
-                task.candidates = _ALL_NODES
+            run.epoch = first_epoch
+            run.record = 0
+            if task.begun:
+                copy_states(task.held[realisation], state)
+                run.candidates = _ALL_NODES
             else:
-                draw_start(start, task.seed_key, realisation, run, state, changes)
-                _intervene(epochs, run, state, changes)
-                task.candidates = len(live_at_start)
+                if first_change >= 0 and 32 * (run.filled - first_change) < len(state):
+                    # A small outbreak is undone sooner than a large network is copied.
+                    for row in range(first_change, run.filled):
+                        state[changes[row].node] = start.reference[changes[row].node]
+                else:
+                    copy_states(start.reference, state)
+                first_change = run.filled
+                draw_start(start, task.key, realisation, run, state, changes)
+                _intervene(epochs, start.shown, run, state, changes)
+                run.candidates = len(start.live)
                 for row in range(first_change, run.filled):
-                    candidates[task.candidates] = changes[row].node
-                    task.candidates += 1
-            run.key = realisation_key(task.seed_key, realisation)
+                    candidates[run.candidates] = changes[row].node
+                    run.candidates += 1
+            run.key = realisation_key(task.key, realisation)
             run.under_way = True
             run.new_states = True
             run.effort += len(state) // 16
-            _open_epoch(epochs, run, task.until)
+            _open_epoch(epochs, run, until)
 
         elif run.time < run.end:  # go on within the epoch
-            while times[task.record] < run.time:
-                task.record += 1
-            run.next_record = run.time if task.lists_events else times[task.record]
-            nodes = all_nodes if task.candidates == _ALL_NODES else candidates[: task.candidates]
-            had_direct_method = run.needs_direct_method
+            while task.times[run.record] < run.time:
+                run.record += 1
+            run.next_record = run.time if task.lists_events else task.times[run.record]
+            nodes = start.nodes if run.candidates == _ALL_NODES else candidates[: run.candidates]
             advance(arrays, work, run, state, changes, nodes)
-            if run.needs_direct_method != had_direct_method:
-                return
             run.new_epoch = False
             run.new_states = False
-            task.candidates = _ALL_NODES
+            run.candidates = _ALL_NODES
 
-        elif epochs.spans[run.epoch].end <= task.until:  # begin the next epoch
+        elif epochs.spans[run.epoch].end <= until:  # begin the next epoch
             run.epoch += 1
-            _intervene(epochs, run, state, changes)
+            _intervene(epochs, start.shown, run, state, changes)
             run.time = epochs.spans[run.epoch].clock
-            _open_epoch(epochs, run, task.until)
+            _open_epoch(epochs, run, until)
 
         else:  # end the realisation
-            if len(held.chosen):
-                copy_states(state, held.states[realisation])
-            add_change(changes, run, np.inf, np.int64(0), state[0], state[0], END)
+            if len(task.chosen):
+                copy_states(state, task.held[realisation])
+            add_change(changes, run, np.inf, np.int64(0), np.uint8(0), np.uint8(0), END)
             run.under_way = False
-            task.next += 1
+            run.number += 1
 
 
 @inlined
@@ -264,13 +215,15 @@ def _open_epoch(epochs: Epochs, run: np.record, until: float) -> None:
 
 
 @inlined
-def _intervene(epochs: Epochs, run: np.record, state: NDArray, changes: NDArray) -> None:
+def _intervene(
+    epochs: Epochs, shown: NDArray, run: np.record, state: NDArray, changes: NDArray
+) -> None:
     """Set the states with which the epoch begins."""
     epoch = epochs.spans[run.epoch]
     for row in range(epoch.first_set, epoch.last_set):
         node = epochs.set_node[row]
         new = epochs.set_state[row, state[node]]
         if new != state[node]:
-            add_change(changes, run, epoch.start, node, state[node], new, SET)
+            add_change(changes, run, epoch.start, node, shown[state[node]], shown[new], SET)
             state[node] = new
             run.new_states = True

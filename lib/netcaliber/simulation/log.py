@@ -14,7 +14,7 @@ from ..progress import progress, report
 from ..results.request import TooLargeError, format_bytes, make_request
 from .averages import check_realisations
 from .changes import DRAWN, END
-from .driver import Detail, Runner, prepare
+from .driver import Runner, Task, prepare
 from .random_numbers import seed_key
 
 _ROW_BYTES = 180  # of a change, its row in the DataFrame and the copies between them
@@ -65,19 +65,17 @@ def events(
     realisations = check_realisations(realisations)
     key = seed_key(check_whole(seed, "seed", 0))
     most = max(int(min(request.memory_limit, 1e15) // _ROW_BYTES), 1)
-    shown = model.chain.shown
     prepared = prepare(model.chain)
-    runner = Runner(prepared, key, 0, np.array([end]), Detail.EVENTS)
-    runner.take(0, realisations)
+    runner = Runner(prepared, Task(key, np.array([end]), lists_events=True))
     kept_changes, their_realisations = [], []
     rows = 0
     with progress("Simulating", realisations):
-        while (first := runner.next) < realisations:
-            changes = runner.go_on(prepared)
-            kept = shown[changes["before"]] != shown[changes["after"]]
-            kept |= (changes["interaction"] == DRAWN) | (changes["action"] != KEEP)
+        for first, changes in runner.turns(prepared, 0, realisations):
+            effect = changes["effect"]
+            kept = effect["before"] != effect["after"]
+            kept |= (effect["interaction"] == DRAWN) | (changes["action"] != KEEP)
             kept_changes.append(changes[kept])
-            their_realisations.append(first + np.cumsum(changes["interaction"] == END)[kept])
+            their_realisations.append(first + np.cumsum(effect["interaction"] == END)[kept])
             rows += kept.sum()
             expected = int(rows) * realisations // (runner.next + 1)
             if rows > most or (rows > 2**20 and expected > 2 * most):
@@ -100,8 +98,8 @@ def events(
 
 def _as_frame(model: Model, log: NDArray, realisation: NDArray) -> pd.DataFrame:
     process = model.process
-    shown = model.chain.shown
-    fired = log["interaction"] >= 0
+    effect = log["effect"]
+    fired = effect["interaction"] >= 0
     of_link = log["action"] != KEEP
     labels = _labels_then_missing(model.nodes)
 
@@ -112,17 +110,17 @@ def _as_frame(model: Model, log: NDArray, realisation: NDArray) -> pd.DataFrame:
         return pd.Categorical.from_codes(np.where(known, codes.astype(int), -1), list(names))
 
     first, second, third = (log["site"][:, place] for place in range(3))
-    backwards: NDArray = log["backwards"]
+    backwards: NDArray = effect["backwards"]
     frame = pd.DataFrame(
         {
             "realisation": realisation,
             "time": log["time"] if process.continuous else log["time"].astype(np.int64),
             "node": _labels_then_missing(model.nodes, missing=False).take(log["node"]),
             "before": named(
-                shown[log["before"]], process.states, (log["interaction"] != DRAWN) & ~of_link
+                effect["before"], process.states, (effect["interaction"] != DRAWN) & ~of_link
             ),
-            "after": named(shown[log["after"]], process.states, ~of_link),
-            "interaction": named(log["interaction"], list(process.values), fired),
+            "after": named(effect["after"], process.states, ~of_link),
+            "interaction": named(effect["interaction"], list(process.values), fired),
             "source": nodes(np.where(backwards, second, first), fired),
             "target": nodes(np.where(backwards, first, second), fired & (second != first)),
             "third": nodes(third, fired & (third != first) & ~of_link),

@@ -65,7 +65,7 @@ def count_afresh(
         for node in range(len(state)):
             counts[node, response] = responses.zero[run.network, response, node]
         for node in range(len(state)):
-            _add(responses, counts[:, response], run, node, responses.score[response, state[node]])
+            _add(responses, counts, run, response, node, responses.score[response, state[node]])
 
 
 @inlined
@@ -79,45 +79,38 @@ def update_counts(
     """Bring the counts up to date with the changes that a cell makes on a site."""
     if responses is None:
         return
-    for number in range(cell.changing):
-        place = cell.places[number]
+    for place in cell.places[: cell.changing]:
+        old = cell.before[place]
         for response in range(counts.shape[1]):
             score = responses.score[response]
-            gain = score[cell.after[place]] - score[cell.before[place]]
-            _add(responses, counts[:, response], run, site[place], gain)
+            gain = score[old + cell.difference[place]] - score[old]
+            _add(responses, counts, run, response, site[place], gain)
 
 
 @inlined
-def list_listeners(
-    responses: ResponseArrays | None,
-    counts: NDArray,
-    run: np.record,
-    node: int,
-    listed: NDArray,
-    length: int,
-) -> int:
-    """Add the listeners of a node to a list, and give its new length."""
+def listeners_of(
+    responses: ResponseArrays | None, counts: NDArray, run: np.record, node: int
+) -> NDArray[np.uint32]:
+    """Give the rows of ``responses.listeners`` that belong to a node."""
     if responses is None:
-        return length
+        return counts  # which has no rows
     row = run.network * len(counts) + node
-    for link in range(responses.first_listener[row], responses.first_listener[row + 1]):
-        listed[length] = responses.listeners[link, 0]
-        length += 1
-    return length
+    return responses.listeners[responses.first_listener[row] : responses.first_listener[row + 1]]
 
 
 @inlined
-def _add(responses: ResponseArrays, counts: NDArray, run: np.record, node: int, gain: int) -> None:
-    if gain == 0:
-        return
-    row = run.network * len(counts) + node
-    for link in range(responses.first_listener[row], responses.first_listener[row + 1]):
-        counts[responses.listeners[link, 0]] += gain * responses.listeners[link, 1]
+def _add(
+    responses: ResponseArrays, counts: NDArray, run: np.record, response: int, node: int, gain: int
+) -> None:
+    if gain != 0:
+        for listener in listeners_of(responses, counts, run, node):
+            counts[listener[0], response] += gain * listener[1]
 
 
 @inlined
-def prefetch_counts(responses: ResponseArrays | None, counts: NDArray, node: int) -> None:
-    """Start to fetch what a node that is about to be drawn will need."""
+def prefetch_counts(responses: ResponseArrays | None, counts: NDArray, attempts: NDArray) -> None:
+    """Start to fetch what the first nodes of some attempts are about to need."""
     if responses is not None:
-        prefetch(counts, node)
-        prefetch(responses.listeners, responses.first_listener[node])
+        for attempt in attempts:
+            prefetch(counts, attempt.nodes[0])
+            prefetch(responses.listeners, responses.first_listener[attempt.nodes[0]])

@@ -15,7 +15,7 @@ from ..compiled import kernel, thread_count
 from ..model import Model
 from ..progress import progress
 from .changes import END
-from .driver import Detail, Held, Runner, prepare
+from .driver import Runner, Task, prepare
 from .workers import run_on_threads, split
 
 _SITES_IN_A_RANGE = 20_000  # of all its realisations; fewer are not worth a thread or a call
@@ -25,7 +25,7 @@ def first_states(model: Model, count: int, key: np.uint64) -> NDArray[np.uint8]:
     """Draw the inner states at time 0, after any intervention then, by realisation and node."""
     model.chain.refuse("A run that pauses", "adaptive")
     states = np.empty((count, len(model.initial)), np.uint8)
-    _run(model, Held(states, np.arange(count), begun=False), 0, 0, key)
+    _run(model, Task(key, np.zeros(1), held=states, chosen=np.arange(count)))
     return states
 
 
@@ -46,30 +46,24 @@ def move_on(
     if not fits or states.max(initial=0) >= state_count:
         raise ValueError(f"States are rows of {node_count} bytes below {state_count}, in C order.")
     chosen = np.arange(len(states)) if chosen is None else chosen
-    return _run(model, Held(states, chosen, begun=True), since, until, key)
+    end = np.array([until], float)
+    return _run(model, Task(key, end, since=float(since), held=states, chosen=chosen, begun=True))
 
 
-def _run(model: Model, held: Held, since: float, until: float, key: np.uint64) -> NDArray[np.int64]:
+def _run(model: Model, task: Task) -> NDArray[np.int64]:
     prepared = prepare(model.chain)
-    firings = np.zeros((len(held.chosen), len(model.process.values)), np.int64)
+    firings = np.zeros((len(task.chosen), len(model.process.values)), np.int64)
 
     def run(runner: Runner, first: int, last: int) -> Iterator[float]:
-        runner.take(first, last)
-        while True:
-            own = firings[runner.next :]
-            _count_firings(runner.go_on(prepared, held), own)
+        for realisation, changes in runner.turns(prepared, first, last):
+            _count_firings(changes, firings[realisation:])
             yield runner.position
-            if runner.next == last:
-                return
 
     unit = 1 + _SITES_IN_A_RANGE // (1 + len(model.sites.weight))
-    threads = len(split(len(firings), thread_count(), unit))
-    runners = [
-        Runner(prepared, key, since, np.array([until], float), Detail.FIRINGS)
-        for _ in range(threads)
-    ]
+    threads = split(len(firings), thread_count(), unit)
+    workers = [partial(run, Runner(prepared, task)) for _ in threads]
     with progress("Simulating", len(firings)):
-        run_on_threads([partial(run, runner) for runner in runners], len(firings), unit)
+        run_on_threads(workers, len(firings), unit)
     return firings
 
 
@@ -84,9 +78,9 @@ def populations_of(model: Model, states: NDArray[np.uint8]) -> NDArray[np.int64]
 def _count_firings(changes: NDArray, firings: NDArray[np.int64]) -> None:
     realisation = 0
     for change in changes:
-        if change.firings:
-            firings[realisation, change.interaction] += change.firings
-        realisation += change.interaction == END
+        if change.effect.counts:
+            firings[realisation, change.effect.interaction] += 1
+        realisation += change.effect.interaction == END
 
 
 @kernel(allocates=False)

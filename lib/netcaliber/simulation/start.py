@@ -9,6 +9,7 @@ from ..compiled import inlined
 from ..model.chain import Chain
 from .changes import DRAWN, add_change
 from .random_numbers import below, next_bits, realisation_key, uniform
+from .table import live_states
 
 
 class Start(NamedTuple):
@@ -18,19 +19,27 @@ class Start(NamedTuple):
     uncertain: NDArray[np.int64]  # the nodes whose states are drawn independently
     chances: NDArray[np.float64]  # their cumulative probabilities, by state
     seeds: NDArray[np.uint8]  # states, each for a node drawn among those still in the first state
+    shown: NDArray[np.uint8]  # by inner state: the user's state, which has the same number at first
+    nodes: NDArray[np.uint32]  # all of them
+    live: NDArray[np.uint32]  # those that can start an interaction in the reference state
 
 
 def make_start(chain: Chain) -> Start:
     """Lay out the initial state."""
     node_count, state_count = chain.initial.shape
-    if chain.seeds is not None:
+    nodes = np.arange(node_count, dtype=np.uint32)
+    if chain.seeds is None:
+        reference = chain.initial.argmax(axis=1).astype(np.uint8)
+        uncertain = np.flatnonzero(chain.initial[nodes, reference] < 1)
+        seeds = np.empty(0, np.uint8)
+    else:
+        reference = np.zeros(node_count, np.uint8)
+        uncertain = np.empty(0, np.int64)
         seeds = np.repeat(np.arange(1, state_count, dtype=np.uint8), chain.seeds[1:])
-        return Start(np.zeros(node_count, np.uint8), np.empty(0, np.int64), np.empty((0, 0)), seeds)
-    likeliest = chain.initial.argmax(axis=1)
-    uncertain = np.flatnonzero(chain.initial[np.arange(node_count), likeliest] < 1)
     chances = np.ascontiguousarray(chain.initial[uncertain].cumsum(axis=1))
     chances /= chances[:, -1:]  # ends on exactly 1, so that a draw cannot pass the last state
-    return Start(likeliest.astype(np.uint8), uncertain, chances, np.empty(0, np.uint8))
+    live = nodes[live_states(chain)[reference]]
+    return Start(reference, uncertain, chances, seeds, chain.shown.astype(np.uint8), nodes, live)
 
 
 @inlined
@@ -44,9 +53,8 @@ def copy_states(source: NDArray[np.uint8], state: NDArray[np.uint8]) -> None:
 def draw_start(
     start: Start, key: np.uint64, realisation: int, run: np.record, state: NDArray, changes: NDArray
 ) -> None:
-    """Give a realisation its initial state, from random numbers that no kernel uses."""
+    """Change the reference into an initial state, by random numbers that no kernel uses."""
     run.key = realisation_key(~key, realisation)
-    copy_states(start.reference, state)
     for number in range(len(start.uncertain)):
         node = start.uncertain[number]
         chance = uniform(next_bits(run))

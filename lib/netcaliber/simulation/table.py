@@ -21,18 +21,17 @@ from numpy.typing import NDArray
 from ..model.chain import Cells, Chain
 from ..model.rules import KEEP
 from ..model.sites import ABSENT
+from .changes import EFFECT
 
 CELL = np.dtype(
     [
-        ("fires", np.bool_),  # false for "no change"
-        ("visible", np.bool_),  # false if it only takes a shaped wait to its next stage
+        ("fires", np.uint8),  # 1, or 0 for "no change"
         ("backwards", np.bool_),  # whether the rule reads the link from its target to its source
         ("before", np.uint8, 3),  # by place in the site
-        ("after", np.uint8, 3),
-        ("difference", np.int8, 3),  # after less before; 0 in the places that only pad the site
+        ("difference", np.int8, 3),  # of the new states; 0 in the places that only pad the site
         ("changing", np.uint8),  # how many nodes change
         ("places", np.uint8, 3),  # those of the nodes that change, and then the others
-        ("interaction", np.int32),
+        ("effects", EFFECT, 3),  # on the nodes in that order
         ("response", np.int16),  # which response multiplies it, or NO_RESPONSE
         ("action", np.uint8),
         ("term", np.uint32),  # which factors multiply it
@@ -90,12 +89,12 @@ def make_table(
         largest = largest * np.where(
             cells["response"] == NO_RESPONSE, 1, by_response[cells["response"]]
         )
-    firsts = np.flatnonzero(np.append(True, ~cells["fires"][:-1]))
+    firsts = np.flatnonzero(np.append(True, cells["fires"][:-1] == 0))
     total = np.zeros(value.shape)
     total[:, firsts] = np.add.reduceat(value * ~cells["backwards"], firsts, axis=1)
     bound = np.zeros(value.shape)
     bound[:, firsts] = np.add.reduceat(value * largest, firsts, axis=1)
-    value[:, ~cells["fires"]] = np.inf  # so that every search of a column ends there
+    value[:, cells["fires"] == 0] = np.inf  # so that every search of a column ends there
     return Table(first_cell, cells, np.ascontiguousarray(value), total, bound)
 
 
@@ -104,21 +103,25 @@ def _make_cell(chain: Chain, cells: Cells, row: int, backwards: bool) -> NDArray
     before = cells.before[row, ::direction]
     after = cells.after[row, ::direction]
     cell = np.zeros((), CELL)
-    for name in ("interaction", "action", "term", "onto"):
+    for name in ("action", "term", "onto"):
         cell[name] = getattr(cells, name)[row]
-    cell["fires"] = True
-    cell["visible"] = (chain.shown[before] != chain.shown[after]).any() or cell["action"] != KEEP
+    cell["fires"] = 1
     cell["backwards"] = backwards
     cell["before"] = before[0]
     cell["before"][: len(before)] = before
     cell["difference"][: len(before)] = after - before
-    cell["after"] = cell["before"] + cell["difference"]
     cell["changing"] = np.count_nonzero(cell["difference"])
     cell["places"] = np.argsort(cell["difference"] == 0, kind="stable")
+    interaction = cells.interaction[row]
     responses = chain.responses
-    cell["response"] = (
-        NO_RESPONSE if responses is None else responses.of_interaction[cell["interaction"]]
-    )
+    cell["response"] = NO_RESPONSE if responses is None else responses.of_interaction[interaction]
+
+    effects = cell["effects"]
+    effects["interaction"] = interaction
+    effects["before"] = chain.shown[cell["before"]][cell["places"]]
+    effects["after"] = chain.shown[cell["before"] + cell["difference"]][cell["places"]]
+    effects["backwards"] = backwards
+    effects["counts"][0] = (effects["before"] != effects["after"]).any() or cell["action"] != KEEP
     return cell
 
 

@@ -69,19 +69,10 @@ def run_on_threads(workers: Sequence[Worker], count: int, unit: int = 1) -> None
 
 def count_here(job: Job, threads: int) -> Tally:
     """Count all realisations on this machine."""
-
-    def count(counter: Any, tally: Tally, first: int, last: int) -> Iterator[float]:
-        counter.take(first, last)
-        while True:
-            counter.count(job.prepared, job.recorder, tally, 0)
-            yield counter.position
-            if counter.next == last:
-                return
-
     total = job.recorder.new_tally(job.realisations)
     parts = [job.recorder.new_tally(0) for _ in split(job.realisations, threads, job.unit)[1:]]
     paths = {"path": total["path"]} if "path" in total else {}  # each thread writes its own rows
-    workers = [partial(count, job.new_counter(), tally | paths) for tally in (total, *parts)]
+    workers = [partial(job.new_counter().count, job, tally | paths, 0) for tally in (total, *parts)]
     run_on_threads(workers, job.realisations, job.unit)
     for part in parts:
         _add(total, part, 0)
@@ -108,7 +99,7 @@ def count_on(executor: Any, job: Job) -> Tally:
         parts = getattr(executor, "_max_workers", _RANGES_IF_UNKNOWN)
     total = job.recorder.new_tally(job.realisations)
     sent = sum(counts.nbytes for name, counts in total.items() if name != "path")
-    sent += 200 * len(job.recorder.reference)  # about what a network and a counter take
+    sent += 200 * len(job.prepared.start.reference)  # about what a network and a counter take
     seconds = _TURN * max(1, sent / _BYTES_PER_TURN)
 
     pending = {}
@@ -141,17 +132,15 @@ def count_a_turn(
     It travels as bytes, since Dask would hand its arrays back read-only.
     """
     counter = job.new_counter() if paused is None else pickle.loads(paused)
-    counter.take(first, last)
     tally = job.recorder.new_tally(last - first)
     deadline = time.monotonic() + seconds
-    while True:
-        counter.count(job.prepared, job.recorder, tally, first)
-        if counter.next == last or time.monotonic() > deadline:
+    for position in counter.count(job, tally, first, first, last):  # noqa: B007
+        if time.monotonic() > deadline:
             break
     if "path" in tally:
         tally["path"] = tally["path"][: counter.next + 1 - first]
     paused = pickle.dumps(counter) if counter.next < last else None
-    return tally, counter.next, counter.position, paused
+    return tally, counter.next, position, paused
 
 
 def _submit(executor: Any, *call: Any, **options: Any) -> Any:

@@ -12,28 +12,23 @@ With rates, a run changes between them by the rule in ``switching``. In discrete
 the direct method. A site's "rate" is then its chance to fire in a step, and the wait for the next
 event is geometric. With activity it is the site's weight in the draw, and each draw is one step.
 
-``sites`` has the sites and their rates, and ``moves`` what an event does to them.
+``sites`` has the sites and their rates, ``ends`` those of each node, and ``moves`` what an
+event does to them.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...compiled import inlined, inner
-from ..attempts import BATCH, draw_attempts, time_of
+from ..attempts import draw_attempts, time_of
 from ..contract import advance
 from ..random_numbers import next_bits, uniform
+from ..start import copy_states
 from ..sum_tree import draw_item, empty, rate_of, set_rate, total_rate
 from ..switching import ATTEMPT, EVENT, UPDATE, choose, reconsider
+from .ends import NEXT
 from .moves import apply_cell, is_stuck
-from .sites import (
-    NO_MORE,
-    AdaptiveArrays,
-    AdaptiveWork,
-    activity_of,
-    add_up,
-    first_cell_of,
-    lay_out,
-)
+from .sites import AdaptiveArrays, AdaptiveWork, activity_of, add_up, first_cell_of, lay_out
 
 __all__ = ["lay_out"]
 
@@ -60,7 +55,7 @@ def advance_adaptive(
     filled = run.filled
     if choice.direct:
         _direct_method(arrays, work, run, state, changes)
-        attempt_rate = arrays.layers[run.regime, -1].attempts_after
+        attempt_rate = arrays.layers[run.regime, -1].rate
         other_work = ATTEMPT * attempt_rate * (run.time - time)
     else:
         _null_events(arrays, work, run, state, changes)
@@ -75,10 +70,8 @@ def advance_adaptive(
 def _restart(arrays: AdaptiveArrays, work: AdaptiveWork, run: np.record, state: NDArray) -> None:
     """Count the populations, and give a new realisation the network as it was given."""
     if run.epoch == 0:
-        for site in range(len(work.sites)):
-            work.sites[site] = arrays.sites[site]
-        for node in range(len(state)):
-            work.first_end[node] = arrays.first_end[node]
+        copy_states(arrays.sites, work.sites)
+        copy_states(arrays.rings.flat, work.rings.flat)
         run.effort += len(work.sites)
     for each in range(len(work.population)):
         work.population[each] = 0
@@ -94,19 +87,16 @@ def _null_events(
     """Make a batch of attempts, or as many as come before ``run.end``."""
     layers = arrays.layers[run.regime]
     now = run.time
-    attempts = work.batch[: draw_attempts(layers, run, work.batch, work.sites)]
-    for attempt in attempts:
+    count = draw_attempts(layers, arrays.alias, work.sites.nodes, run, work.batch)
+    for attempt in work.batch[:count]:
         site = np.int64(attempt.site)
-        attempt.chance /= work.sites[site].weight
-        if (
-            attempt.chance
-            < arrays.table.bound[run.regime, first_cell_of(arrays.table, work.sites[site], state)]
-        ):
-            cell = arrays.table.cells[add_up(arrays, work, run, state, site, attempt.chance)[1]]
-            if cell.fires:
-                run.time = time_of(attempt, layers, now, run)
-                apply_cell(arrays, work, run, state, changes, site, cell)
-    run.time = time_of(attempts[-1], layers, now, run) if len(attempts) == BATCH else run.end
+        chance = attempt.chance / work.sites[site].weight
+        first = first_cell_of(arrays.table, work.sites[site], state)
+        if chance < arrays.table.bound[run.regime, first]:
+            cell = arrays.table.cells[add_up(arrays, work, run, state, site, chance)[1]]
+            apply_cell(
+                arrays, work, run, time_of(attempt, layers, now, run), state, changes, site, cell
+            )
 
 
 @inlined
@@ -136,16 +126,17 @@ def _direct_method(
         point = uniform(next_bits(run)) * rate_of(tree, site) / work.sites[site].weight
         cell = arrays.table.cells[add_up(arrays, work, run, state, site, point)[1]]
         first_change = run.filled
-        apply_cell(arrays, work, run, state, changes, site, cell)
+        apply_cell(arrays, work, run, run.time, state, changes, site, cell)
         work.futile[0] = work.futile[0] + 1 if run.filled == first_change else 0
         run.effort += EVENT
 
         _refresh(arrays, work, run, state, site)
         for row in range(first_change, first_change + cell.changing):
-            end = work.first_end[changes[row].node]
-            while end != NO_MORE:
+            head = 2 * len(work.sites) + changes[row].node
+            end = work.rings[head, NEXT]
+            while end != head:
                 _refresh(arrays, work, run, state, end // 2)
-                end = work.sites[end // 2].next_end[end % 2]
+                end = work.rings[end, NEXT]
 
 
 @inlined

@@ -7,9 +7,11 @@ from ...compiled import inlined
 from ...model.rules import CUT, KEEP, REWIRE
 from ..changes import add_change, fire
 from ..random_numbers import below, next_bits
-from .sites import AWAKE, IDLE, NO_MORE, AdaptiveArrays, AdaptiveWork, cell_value, first_cell_of
+from .ends import NEXT, move_end
+from .sites import AWAKE, IDLE, AdaptiveArrays, AdaptiveWork, cell_value, first_cell_of
 
 _NO_TARGET = -1
+_ANY = np.int64(-1)  # node
 _TRIES_BEFORE_A_CHECK = 16
 
 
@@ -18,6 +20,7 @@ def apply_cell(
     arrays: AdaptiveArrays,
     work: AdaptiveWork,
     run: np.record,
+    time: float,
     state: NDArray,
     changes: NDArray,
     number: int,
@@ -35,44 +38,30 @@ def apply_cell(
         if new_target == _NO_TARGET:
             action = KEEP
 
-    fire(changes, run, state, cell, site.nodes)
+    fire(changes, run, time, state, cell, site.nodes)
     for place in range(2):
         work.population[cell.before[place]] -= 1
         work.population[cell.before[place] + cell.difference[place]] += 1
     if action == KEEP:
         return
 
+    effect = cell.effects[0]
     change = add_change(
-        changes, run, run.time, source, state[source], state[source], cell.interaction
+        changes, run, time, source, effect.before, effect.before, effect.interaction
     )
-    change.firings = cell.changing == 0
-    change.backwards = False
+    change.effect.counts = cell.changing == 0
+    change.effect.backwards = False
     change.action = action
     change.link = number - arrays.layers[0, AWAKE].first
     change.site[0] = source
     change.site[1] = target
     change.site[2] = new_target
     if action == REWIRE:
-        _move_end(work, 2 * number + moving_side, target, new_target)
+        move_end(work.rings, 2 * number + moving_side, 2 * len(work.sites) + new_target)
         site.nodes[moving_side] = new_target
         site.nodes[2] = site.nodes[0]
     else:
         site.layer = IDLE if action == CUT else AWAKE
-
-
-@inlined
-def _move_end(work: AdaptiveWork, end: int, old_node: int, new_node: int) -> None:
-    """Take an end out of one node's list, and put it at the head of another's."""
-    following = work.sites[end // 2].next_end[end % 2]
-    earlier = work.first_end[old_node]
-    if earlier == end:
-        work.first_end[old_node] = following
-    else:
-        while work.sites[earlier // 2].next_end[earlier % 2] != end:
-            earlier = work.sites[earlier // 2].next_end[earlier % 2]
-        work.sites[earlier // 2].next_end[earlier % 2] = following
-    work.sites[end // 2].next_end[end % 2] = work.first_end[new_node]
-    work.first_end[new_node] = end
 
 
 @inlined
@@ -81,21 +70,39 @@ def _allows(onto: np.uint64, state: int) -> bool:
 
 
 @inlined
+def _count_linked(
+    arrays: AdaptiveArrays,
+    work: AdaptiveWork,
+    state: NDArray,
+    source: int,
+    onto: np.uint64,
+    only: int,
+) -> int:
+    """Count the source's targets that are in an allowed state: all of them, or `only` one node."""
+    count = 0
+    head = 2 * len(work.sites) + source
+    end = work.rings[head, NEXT]
+    while end != head:
+        other = work.sites[end // 2].nodes[1 - end % 2]
+        if (
+            only in (np.int64(other), _ANY)
+            and other != source
+            and (end % 2 == 0 or not arrays.directed)
+        ):
+            count += _allows(onto, state[other])
+        end = work.rings[end, NEXT]
+    return count
+
+
+@inlined
 def _has_target(
     arrays: AdaptiveArrays, work: AdaptiveWork, state: NDArray, source: int, onto: np.uint64
 ) -> bool:
     """Tell whether a node in an allowed state is left, beside the source and its links' targets."""
-    free = -np.int64(_allows(onto, state[source]))
+    others = -np.int64(_allows(onto, state[source]))
     for each in range(len(work.population)):
-        free += work.population[each] * _allows(onto, each)
-    end = work.first_end[source]
-    while end != NO_MORE:
-        site = work.sites[end // 2]
-        other = site.nodes[1 - end % 2]
-        if other != source and (end % 2 == 0 or not arrays.directed):
-            free -= _allows(onto, state[other])
-        end = site.next_end[end % 2]
-    return free > 0  # type: ignore[return-value]
+        others += work.population[each] * _allows(onto, each)
+    return others > _count_linked(arrays, work, state, source, onto, _ANY)  # type: ignore[return-value]
 
 
 @inlined
@@ -112,13 +119,9 @@ def _draw_target(
     while tries != _TRIES_BEFORE_A_CHECK or _has_target(arrays, work, state, source, onto):
         tries += 1
         node = below(next_bits(run), len(state))
-        free = node != source and _allows(onto, state[node])
-        end = work.first_end[source]
-        while free and end != NO_MORE:
-            site = work.sites[end // 2]
-            free = site.nodes[1 - end % 2] != node or (end % 2 == 1 and arrays.directed)
-            end = site.next_end[end % 2]
-        if free:
+        if node == source or not _allows(onto, state[node]):
+            continue
+        if _count_linked(arrays, work, state, source, onto, node) == 0:
             run.effort += 2 * tries
             return node
     return _NO_TARGET

@@ -1,8 +1,7 @@
 """The sites of an adaptive network, and their rates.
 
-A site is one node, a link, or an undirected edge, which reads each rule both ways. Its two *ends*
-have the numbers 2 × site and 2 × site + 1, and each node has a linked list of the ends that lie on
-it. A link keeps its number, its weight and its own factors wherever it moves.
+A site is one node, a link, or an undirected edge, which reads each rule both ways. A link keeps
+its number, its weight and its own factors wherever it moves.
 """
 
 from typing import NamedTuple
@@ -10,24 +9,24 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...compiled import inlined, kernel
+from ...compiled import inlined
 from ...compiled.bits import zeros_apart
 from ...model.chain import Chain, Moving
 from ...model.rules import RESTORE
+from ..alias import ALIAS
 from ..attempts import bounds_of, make_layers, new_batch
 from ..epochs import Epochs
 from ..sum_tree import SumTree, new_tree
 from ..switching import CHOICE
 from ..table import Layer, Table, make_table, pad
+from .ends import make_rings
 
 NODE, AWAKE, IDLE = range(3)  # the layers of the table
-NO_MORE = -1  # ends a linked list
 _SITE = np.dtype(
     [
         ("weight", np.float64),
         ("nodes", np.uint32, 3),
         ("layer", np.uint32),
-        ("next_end", np.int32, 2),  # for each of its ends: the next in that node's list
     ]
 )
 
@@ -36,7 +35,7 @@ class AdaptiveWork(NamedTuple):
     """The network as it is now, and the other working arrays of one thread."""
 
     sites: NDArray
-    first_end: NDArray[np.int32]  # by node
+    rings: NDArray[np.uint32]  # of ends
     population: NDArray[np.int64]
     choice: NDArray  # of the method
     batch: NDArray  # of attempts
@@ -49,7 +48,8 @@ class AdaptiveArrays(NamedTuple):
 
     table: Table
     sites: NDArray  # those of one node come first
-    first_end: NDArray[np.int32]
+    rings: NDArray[np.uint32]
+    alias: NDArray  # empty, since sites are drawn evenly
     layers: NDArray  # of attempts, by regime: those of the nodes, and those of the links
     activity: NDArray[np.float64]  # by state; 1 unless `by_activity`
     site_factor: NDArray[np.float64]  # by site, direction and term; empty if all factors are 1
@@ -63,7 +63,7 @@ class AdaptiveArrays(NamedTuple):
         """Make the working arrays of one thread."""
         return AdaptiveWork(
             zeros_apart(len(self.sites), _SITE),
-            zeros_apart(nodes, np.int32),
+            zeros_apart(self.rings.shape, np.uint32),
             zeros_apart(len(self.activity), np.int64),
             zeros_apart(1, CHOICE),
             new_batch(),
@@ -82,8 +82,6 @@ def lay_out(chain: Chain, epochs: Epochs) -> AdaptiveArrays:
     sites["weight"] = chain.sites.weight[kept]
     sites["nodes"] = nodes[kept]
     sites["layer"] = np.where(chain.sites.size[kept] == 1, NODE, AWAKE)
-    first_end = np.full(len(chain.initial), NO_MORE, np.int32)
-    _link_ends(sites, first_end)
 
     site_factor = _site_factors(chain, moving)[kept]
     end_factor = np.array(moving.end_factor)
@@ -104,7 +102,8 @@ def lay_out(chain: Chain, epochs: Epochs) -> AdaptiveArrays:
     return AdaptiveArrays(
         table,
         sites,
-        first_end,
+        make_rings(sites["nodes"], len(chain.initial)),
+        np.empty(0, ALIAS),
         make_layers(np.array([0, count[NODE]]), count, bound, count),
         np.ones(len(chain.shown)) if chain.activity is None else np.array(chain.activity),
         site_factor[:0].copy() if alike else site_factor,
@@ -125,15 +124,6 @@ def _site_factors(chain: Chain, moving: Moving) -> NDArray[np.float64]:
         links = np.flatnonzero(sites.size == 2)
         reverse[links] = links[np.argsort(sites.nodes[links, 1], kind="stable")]
     return np.stack([factor, factor[reverse]], axis=1)
-
-
-@kernel(allocates=False)
-def _link_ends(sites: NDArray, first_end: NDArray) -> None:
-    for site in range(len(sites)):
-        for side in range(1 if sites[site].layer == NODE else 2):
-            node = sites[site].nodes[side]
-            sites[site].next_end[side] = first_end[node]
-            first_end[node] = 2 * site + side
 
 
 @inlined

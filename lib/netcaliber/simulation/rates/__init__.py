@@ -10,14 +10,12 @@ from numpy.typing import NDArray
 from ..attempts import skip_empty_epochs
 from ..contract import advance
 from ..neighbours import count_afresh
-from ..net_changes import add_net_changes
 from ..switching import ATTEMPT, choose, reconsider
 from .direct_method import direct_method
 from .layers import RateArrays, RateWork, lay_out
-from .node_sites import list_node_sites
 from .null_events import null_events
 
-__all__ = ["lay_out", "list_node_sites"]
+__all__ = ["lay_out"]
 
 _MARGIN = 8  # by which the direct method must look the cheaper, for a run to begin with it
 
@@ -46,16 +44,13 @@ def advance_with_rates(
 
     time = run.time
     effort = run.effort
+    filled = run.filled
     if choice.direct:
-        if not run.needs_direct_method:  # the driver pauses, and calls again with its arrays
-            run.needs_direct_method = True
-            return
         direct_method(arrays.direct, arrays, work, run, state, changes, candidates)
-        other_work = ATTEMPT * arrays.layers[run.epoch, -1].attempts_after * (run.time - time)
+        other_work = ATTEMPT * arrays.layers[run.epoch, -1].rate * (run.time - time)
     else:
-        other_work = event_cost * null_events(arrays, work, run, state, changes)
+        null_events(arrays, work, run, state, changes)
+        other_work = event_cost * (run.filled - filled)
     reconsider(choice, run.effort - effort, other_work, arrays.start_cost[run.network])
-    if choice.direct or run.time >= min(run.next_record, run.end):
-        add_net_changes(work.net, run, state, changes)
     if run.time == run.end and not (choice.direct or choice.must_start):
         skip_empty_epochs(arrays.empty, run)

@@ -17,14 +17,15 @@ from numpy.typing import NDArray
 
 from ...compiled import inlined
 from ..changes import add_firing
-from ..neighbours import ResponseArrays, list_listeners, multiplier_of, update_counts
+from ..contract import IncompleteError
+from ..neighbours import ResponseArrays, listeners_of, multiplier_of, update_counts
 from ..random_numbers import next_bits, uniform
 from ..site_lists import places_between
 from ..sum_tree import draw_item, empty, rate_of, set_rate, total_rate
 from ..switching import EVENT, UPDATE, VISIT
 from ..table import NO_CHANGE
 from .layers import RateArrays, RateWork, pick_cell
-from .node_sites import DirectArrays
+from .node_sites import NodeRates, NodeSites
 
 _EVENTS_IN_A_CALL = 8
 _PAST_ALL = np.inf  # a point beyond all of a node's sites, so that a scan adds them all up
@@ -35,7 +36,7 @@ _LEAST_SHARE_OF_PEAK = 1e-6
 
 @inlined
 def direct_method(
-    direct: DirectArrays | None,
+    direct: NodeSites | None,
     arrays: RateArrays,
     work: RateWork,
     run: np.record,
@@ -44,28 +45,28 @@ def direct_method(
     candidates: NDArray,
 ) -> None:
     """Draw a few events, or as many as come before ``run.end``. The first call draws none."""
-    if direct is None:  # then none of this is compiled
-        return
-    tree, peak, stale_nodes = work.direct
+    if direct is None:  # then none of the rest is compiled
+        raise IncompleteError
+    rates = work.rates
+    tree = rates.tree
     events_left = _EVENTS_IN_A_CALL
-    stale = np.int64(0)  # how many nodes, listed in `stale_nodes`, are to have their rates added up
+    stale = np.int64(0)  # how many nodes, listed in `rates.stale`, are to have their rates added up
     if work.choice[0].must_start:
         events_left = 0
         empty(tree)
         for node in candidates:
-            stale_nodes[stale] = node
-            stale += arrays.live[state[node]]
+            if arrays.live[state[node]]:
+                stale = _mark_stale(rates, node, stale)
     elif run.new_epoch:
-        stale = tree.size[0].leaves
-        for number in range(stale):
-            stale_nodes[number] = tree.item_of[number]
+        for node in tree.item_of[: tree.size[0].leaves]:
+            stale = _mark_stale(rates, node, stale)
 
     while True:
         # The end of step 4. It comes first, since starting and a new epoch need it too.
-        for number in range(stale):
-            node = stale_nodes[number]
-            peak[node] = _scan_sites(arrays, work.counts, run, state, node, _PAST_ALL)[0]
-            set_rate(tree, node, peak[node], arrays.live[state[node]])
+        for node in rates.stale[:stale]:
+            rates.is_stale[node] = False
+            rates.peak[node] = _scan_sites(arrays, work.counts, run, state, node, _PAST_ALL)[0]
+            set_rate(tree, node, rates.peak[node], arrays.live[state[node]])
         run.effort += UPDATE * (1 + stale)
         if events_left == 0:
             return
@@ -83,15 +84,25 @@ def direct_method(
         _, site, cell_number = _scan_sites(arrays, work.counts, run, state, node, point)
         cell = arrays.table.cells[cell_number]
         nodes = direct.nodes[site]
-        add_firing(changes, run, cell, nodes)
+        run.filled = add_firing(changes, run.filled, run.time, cell, nodes)
         run.effort += EVENT
 
         # Step 4.
         update_counts(arrays.responses, work.counts, run, cell, nodes)
         stale = np.int64(0)
-        for number in range(cell.changing):
-            place = cell.places[number]
-            stale = _change_state(arrays, work, run, state, nodes[place], cell.after[place], stale)
+        for place in cell.places[: cell.changing]:
+            new = cell.before[place] + cell.difference[place]
+            stale = _change_state(arrays, work, run, state, nodes[place], new, stale)
+
+
+@inlined
+def _mark_stale(rates: NodeRates, node: int, stale: int) -> int:
+    """List a node as one whose rate must be added up afresh. Give the new length of the list."""
+    if rates.is_stale[node]:
+        return stale
+    rates.is_stale[node] = True
+    rates.stale[stale] = node
+    return stale + 1
 
 
 @inlined
@@ -139,16 +150,17 @@ def _change_state(
 ) -> int:
     """Change a node's state, and with it the rates of the nodes that lead to it.
 
-    Add the nodes whose rates must be added up afresh to `stale_nodes`, and give their new number.
+    Mark the nodes whose rates must be added up afresh, and give their new number.
     """
     direct = arrays.direct
-    tree, peak, stale_nodes = work.direct
+    rates = work.rates
     first_cell = arrays.table.first_cell
     totals = arrays.table.total[run.regime]
     old = state[node]
     state[node] = new
-    stale_nodes[stale] = node
-    stale = list_listeners(arrays.responses, work.counts, run, node, stale_nodes, stale + 1)
+    stale = _mark_stale(rates, node, stale)
+    for listener in listeners_of(arrays.responses, work.counts, run, node):
+        stale = _mark_stale(rates, listener[0], stale)
     for number in range(arrays.layers.shape[1]):
         if not (direct.follows[run.regime, number, old] or direct.follows[run.regime, number, new]):
             continue
@@ -165,13 +177,12 @@ def _change_state(
             gain -= totals[first_cell[number, state[leader], old_j, old_k]]
             gain *= direct.weight[site]
             if gain != 0:
-                rate = rate_of(tree, leader) + gain
-                set_rate(tree, leader, rate, np.bool_(True))
+                rate = rate_of(rates.tree, leader) + gain
+                set_rate(rates.tree, leader, rate, np.bool_(True))
                 run.effort += UPDATE
-                peak[leader] = max(peak[leader], rate)
-                if rate < _LEAST_SHARE_OF_PEAK * peak[leader]:
-                    stale_nodes[stale] = leader
-                    stale += 1
+                rates.peak[leader] = max(rates.peak[leader], rate)
+                if rate < _LEAST_SHARE_OF_PEAK * rates.peak[leader]:
+                    stale = _mark_stale(rates, leader, stale)
     return stale
 
 

@@ -7,12 +7,13 @@ site's weight times the cell's value. A model without factors has one layer for 
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...compiled import inlined, kernel
+from ...compiled import inlined
 from ...compiled.bits import zeros_apart
 from ...model.chain import Chain
 from ...model.sites import checksum
@@ -20,10 +21,9 @@ from ..alias import ALIAS, alias_table
 from ..attempts import bounds_of, chances_of_no_attempt, make_layers, new_batch
 from ..epochs import Epochs
 from ..neighbours import ResponseArrays, lay_out_responses, multiplier_of, new_counts
-from ..net_changes import Unlisted, new_unlisted
-from ..random_numbers import realisation_key
 from ..switching import CHOICE, EVENT, UPDATE, VISIT
 from ..table import Layer, Table, live_states, make_table, pad
+from .node_sites import NodeRates, NodeSites, list_node_sites, new_node_rates
 
 
 class RateWork(NamedTuple):
@@ -32,8 +32,7 @@ class RateWork(NamedTuple):
     choice: NDArray  # of the method
     counts: NDArray[np.uint32]  # of neighbours
     batch: NDArray  # of attempts
-    net: Unlisted
-    direct: Any = None  # a DirectWork, once a run has asked for the direct method
+    rates: NodeRates
 
 
 class RateArrays(NamedTuple):
@@ -50,14 +49,17 @@ class RateArrays(NamedTuple):
     live: NDArray[np.bool_]  # by state: whether a node in it can ever have a rate
     event_cost: NDArray[np.int64]  # by network: a guess at the work of one direct event
     start_cost: NDArray[np.int64]  # and at that of adding up all rates
-    direct: Any = None  # a DirectArrays, once a run has asked for the direct method
+    node_count: int
+    direct: NodeSites | None = None  # until a run asks for the direct method
 
     def new_work(self, nodes: int) -> RateWork:
         """Make the working arrays of one thread."""
         counts = new_counts(self.responses)
-        return RateWork(
-            zeros_apart(1, CHOICE), counts, new_batch(), new_unlisted(self.table, nodes)
-        )
+        return RateWork(zeros_apart(1, CHOICE), counts, new_batch(), new_node_rates(nodes))
+
+    def completed(self) -> "RateArrays":
+        """Add what only the direct method needs."""
+        return self._replace(direct=list_node_sites(self))
 
 
 def lay_out(chain: Chain, epochs: Epochs) -> RateArrays:
@@ -82,7 +84,7 @@ def lay_out(chain: Chain, epochs: Epochs) -> RateArrays:
     # Where every link has a like one back, an attempt tries both, and half as many are needed.
     of_links = np.array([layer.cells.before.shape[1] == 2 for layer in layers])
     both_ways = [
-        links and _is_symmetric(nodes, weight.view(np.uint64), own)
+        links and _is_symmetric(nodes, weight, own)
         for links, own in zip(of_links, blocks, strict=True)
     ]
     strength[both_ways] /= 2
@@ -103,6 +105,7 @@ def lay_out(chain: Chain, epochs: Epochs) -> RateArrays:
         np.empty(0, ALIAS) if all_one else alias_table(weight, blocks.ravel()),
         live_states(chain),
         *_guess_costs(chain),
+        len(chain.initial),
     )
 
 
@@ -125,22 +128,14 @@ def _split_into_layers(chain: Chain) -> Iterator[tuple[Layer, slice, NDArray[np.
             yield Layer(cells, np.flatnonzero(np.isin(cells.term, terms))), own, weight
 
 
-@kernel(allocates=False)
-def _is_symmetric(nodes: NDArray, weight_bits: NDArray, blocks: NDArray) -> bool:
-    """Tell whether each link has a reverse of its weight. It errs with a chance of 2⁻⁶⁴."""
-    for block in range(len(blocks) - 1):
-        difference = np.uint64(0)  # of the hashes of the links, and of their reverses
-        for site in range(blocks[block], blocks[block + 1]):
-            source = np.int64(nodes[site, 0])
-            target = np.int64(nodes[site, 1])
-            key = (
-                realisation_key(weight_bits[site], np.int64(0))
-                if len(weight_bits)
-                else np.uint64(0)
-            )
-            difference += realisation_key(key, (source << 32) + target)
-            difference -= realisation_key(key, (target << 32) + source)
-        if difference:
+def _is_symmetric(nodes: NDArray, weight: NDArray, blocks: NDArray) -> bool:
+    """Tell whether each link has a reverse of its weight, in its own block."""
+    for first, last in pairwise(blocks):
+        source, target = nodes[first:last, 0], nodes[first:last, 1]
+        reverse = np.argsort(target, kind="stable")  # since the links are sorted by source
+        if (source != target[reverse]).any() or (target != source[reverse]).any():
+            return False
+        if len(weight) and (weight[first:last] != weight[first:last][reverse]).any():
             return False
     return True
 

@@ -27,19 +27,17 @@ from ..switching import EVENT
 from .columns import Columns, draw_cell, make_columns
 
 _STEPS_IN_A_CALL = MOST_IN_A_CALL // 3
-_NO_GROUP = -1
 
 
 class ActivityArrays(NamedTuple):
-    """The sites, sorted by network and first node. Those that share both are a *group*."""
+    """The sites, sorted by first node and network. Those that share both are a *group*."""
 
     columns: Columns
     activity: NDArray[np.float64]  # by state
+    bounds: NDArray[np.int64]  # of the networks, in the chain's numbers for the sites
+    led: SiteLists  # those numbers, by first node
     alias: NDArray  # for drawing a site of a group
-    first_site: NDArray[np.int64]  # by group, then their total
-    strength: NDArray[np.float64]  # by group: the total weight of its sites
-    first_group: NDArray[np.int64]  # by network, then their total
-    groups: SiteLists  # by node
+    strength: NDArray[np.float64]  # at the first site of a group: the total weight of them all
 
     def new_work(self, nodes: int) -> tuple[SumTree, NDArray[np.uint32]]:
         """Make the tree, and the counts of neighbours, of which these steps have none."""
@@ -49,20 +47,21 @@ class ActivityArrays(NamedTuple):
 def lay_out(chain: Chain, epochs: Epochs) -> ActivityArrays:
     """Lay out a model with activity."""
     sites = chain.sites
-    node_count = len(chain.initial)
     network = np.repeat(np.arange(len(sites.bounds) - 1), np.diff(sites.bounds))
-    group = network * node_count + sites.nodes[:, 0]
-    order = np.argsort(group, kind="stable")
-    firsts = np.flatnonzero(np.diff(group[order], prepend=-1))
-    first_site = np.append(firsts, len(order))
+    numbers = np.arange(len(network))
+    led = make_lists(sites.nodes[:, 0], numbers, len(chain.initial), len(sites.bounds) > 2)
+    group = (sites.nodes[:, 0] * np.int64(len(sites.bounds)) + network)[led.sites]
+    firsts = np.flatnonzero(np.diff(group, prepend=-1))
+    weight = sites.weight[led.sites]
+    strength = np.zeros(len(weight))
+    strength[firsts] = np.add.reduceat(weight, firsts)
     return ActivityArrays(
-        make_columns(chain, epochs, order),
+        make_columns(chain, epochs, led.sites),
         np.array(chain.activity),
-        alias_table(sites.weight[order], first_site),
-        first_site,
-        np.add.reduceat(sites.weight[order], firsts),
-        np.searchsorted(firsts, sites.bounds),
-        make_lists(sites.nodes[order[firsts], 0], np.arange(len(firsts)), node_count),
+        np.array(sites.bounds),
+        led,
+        alias_table(weight, np.append(firsts, len(weight))),
+        strength,
     )
 
 
@@ -88,26 +87,22 @@ def take_steps_with_activity(
         if total_rate(tree) == 0:
             run.time = run.end
             return
-        group = _group_of(arrays, run, draw_item(tree, uniform(next_bits(run))))
-        first = arrays.first_site[group]
-        site = draw_row(arrays.alias, first, arrays.first_site[group + 1] - first, next_bits(run))
+        first, last = _group_of(arrays, run, draw_item(tree, uniform(next_bits(run))))
+        site = draw_row(arrays.alias, first, last - first, next_bits(run))
         chance = uniform(next_bits(run))
         cell = columns.table.cells[draw_cell(columns, counts, run.regime, state, site, chance)]
         run.time += 1
-        fire(changes, run, state, cell, columns.nodes[site])
-        for number in range(cell.changing):
-            _set_draw_weight(arrays, tree, run, state, columns.nodes[site, cell.places[number]])
+        fire(changes, run, run.time, state, cell, columns.nodes[site])
+        for place in cell.places[: cell.changing]:
+            _set_draw_weight(arrays, tree, run, state, columns.nodes[site, place])
         run.effort += EVENT
 
 
 @inlined
-def _group_of(arrays: ActivityArrays, run: np.record, node: int) -> int:
-    """Find the group of sites that a node leads in the network in force."""
-    first = arrays.first_group[run.network]
-    low, high = places_between(
-        arrays.groups, node, first, arrays.first_group[run.network + 1] - first
-    )
-    return arrays.groups.sites[low] if low < high else _NO_GROUP
+def _group_of(arrays: ActivityArrays, run: np.record, node: int) -> tuple[int, int]:
+    """Give the first site that a node leads in the network in force, and the one after its last."""
+    first = arrays.bounds[run.network]
+    return places_between(arrays.led, node, first, arrays.bounds[run.network + 1] - first)
 
 
 @inlined
@@ -116,6 +111,6 @@ def _set_draw_weight(
 ) -> None:
     weight = arrays.activity[state[node]]
     if weight > 0:
-        group = _group_of(arrays, run, node)
-        weight = 0.0 if group == _NO_GROUP else weight * arrays.strength[group]
+        first, last = _group_of(arrays, run, node)
+        weight = weight * arrays.strength[first] if first < last else 0.0
     set_rate(tree, node, weight, weight > 0)

@@ -3,15 +3,16 @@
 The paths are those of ``one_site``, draw for draw, and a test holds the two to the same counts. So
 a reader who trusts that test can skip this file. It gains its speed in two ways:
 
-- A *lookup table* gives a site's new states from its old ones and the leading byte of the step's
-  chance. Only where that byte leaves the cell open is the column searched.
+- The leading byte of a step's chance mostly settles the cell. A *lookup table* remembers the new
+  states that it then gives, so a column is searched only the first time, or if the cell is open.
 - States are counted 64 to a word. One bit says whether a node is in a state in one realisation, so
   a pair of states takes an AND and a count of ones.
 
 A *lane* is one realisation of a block.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,132 +20,107 @@ from numpy.typing import NDArray
 from ...compiled import inlined, inner, kernel
 from ...compiled.bits import WORDS, count_shared, match_bytes, never_inline, zeros_apart
 from ...model.chain import Chain
+from ...results.request import Request
 from ..alias import draw_row
 from ..changes import CHANGE
 from ..contract import RUN
-from ..driver import Prepared
+from ..driver import Prepared, Task
 from ..random_numbers import random_bits, realisation_key
 from ..start import Start, draw_start
 from ..tally import Recorder, Tally
-from .columns import draw_cell
+from .columns import Columns, draw_cell
 from .one_site import StepArrays, step_chance
 
 LANES = 64 * WORDS
-FEWEST = 256  # realisations, below which most of a block's work would be wasted
+_FEWEST = 256  # realisations, below which most of a block's work would be wasted
 
 _ROW = LANES + 64  # of Block.state; a power of two would crowd all nodes into few cache sets
 _STEPS_IN_A_CALL = 512
-_OPEN = 2**32 - 1  # in the lookup table, where the leading byte does not settle the cell
+_OPEN = 2**16 - 1  # in the lookup table, where the column must be searched
 # `rows` has where the site's first node begins in Block.state, and in its high half the second.
 _DRAW = np.dtype([("rows", np.uint64), ("site", np.uint32), ("byte", np.uint8)], align=True)
-_PLACE = np.dtype([("step", np.int64), ("record", np.int64)])
 
 
-def suits(chain: Chain) -> bool:
+def suits(chain: Chain, request: Request, realisations: int) -> bool:
     """Tell whether this kernel serves: a population must fit a byte, and a state four bits."""
     if chain.continuous or chain.synchronous or chain.adaptive or chain.activity is not None:
         return False
+    if realisations < _FEWEST or request.record - {"pair", "successive", "census"} or chain.maps:
+        return False
     alike = (chain.site_factor == 1).all() and (chain.time_factor == chain.time_factor[0]).all()
-    return bool(alike) and not chain.maps and len(chain.initial) <= 255 and len(chain.shown) <= 15
-
-
-def make_lookup(chain: Chain) -> NDArray[np.uint32]:
-    """Give the new states, a byte each, by the old ones, four bits each, and the leading byte.
-
-    The empty places of a site hold an extra node, whose state is one past the last.
-    """
-    extra = len(chain.shown)
-    as_bytes = 256 ** np.arange(3)
-    codes = np.arange(16**3 if (chain.sites.size == 3).any() else 16**2)
-    unchanged = np.column_stack([codes % 16, codes // 16 % 16, codes // 256]) @ as_bytes
-    lookup = np.repeat(unchanged, 256).reshape(-1, 256).astype(np.uint32)
-    edges = np.arange(257) / 256
-    for size in np.unique(chain.sites.size).tolist():
-        cells = chain.cells[size]
-        chances = chain.values(0, size)[0]
-        for column in np.unique(cells.column):
-            own = cells.column == column
-            outcomes = np.full((own.sum() + 1, 3), extra)
-            outcomes[:, :size] = np.vstack([cells.after[own], cells.before[own][0]])
-            # The margins leave a cell open wherever round-off could matter.
-            lowest = np.searchsorted(chances[own].cumsum(), edges[:-1] - 1e-9)
-            highest = np.searchsorted(chances[own].cumsum(), edges[1:] + 1e-9)
-            code = outcomes[-1] @ 16 ** np.arange(3) % len(codes)
-            lookup[code] = np.where(lowest == highest, (outcomes @ as_bytes)[lowest], _OPEN)
-    return lookup.ravel()
+    small = len(chain.initial) <= 255 and len(chain.shown) <= 15
+    return bool(alike and small and (chain.sites.size < 3).all())
 
 
 class Block(NamedTuple):
-    """The working arrays of one thread."""
+    """The working arrays of one thread.
 
-    place: NDArray  # one record: the next step, and the next time to record
+    The second place of a site of one node holds an extra node, whose state is one past the last.
+    """
+
     state: NDArray[np.uint8]  # by node, the extra one too, and then lane
     keys: NDArray[np.uint64]  # by lane
+    lookup: NDArray[np.uint16]  # two new states, a byte each, by the old ones and the leading byte
     masks: NDArray[np.uint64]  # for even and odd steps, by recorded node and state, then word
     population: NDArray[np.uint8]  # of one state, by lane
     rows: NDArray[np.uint64]  # by site, as in _DRAW
-    third_row: NDArray[np.uint64]  # by site, if any site has a third node
     draws: NDArray  # of a few lanes
+    counts: NDArray  # of neighbours, of which these steps have none
 
 
 class BlockCounter:
     """Counts a range of realisations, a block at a time. It is used as ``job.Counter`` is."""
 
-    def __init__(self, prepared: Prepared, recorder: Recorder, lookup: NDArray, key: np.uint64):
-        node_count = len(prepared.all_nodes)
-        rows = prepared.arrays.columns.nodes.astype(np.uint64)
-        rows[:, 1:][rows[:, 1:] == rows[:, :1]] = node_count
-        has_triples = (rows[:, 2] != node_count).any()
+    def __init__(self, prepared: Prepared, recorder: Recorder, task: Task) -> None:
+        node_count = len(prepared.start.nodes)
+        source, target, _ = prepared.arrays.columns.nodes.T.astype(np.uint64)
+        target[target == source] = node_count
         self._block = Block(
-            zeros_apart(1, _PLACE),
             zeros_apart((node_count + 1) * _ROW, np.uint8),
             zeros_apart(LANES, np.uint64),
+            np.full(16 * 16 * 256, _OPEN, np.uint16),
             zeros_apart((2, len(recorder.nodes) * len(recorder.baseline), WORDS), np.uint64),
             zeros_apart(LANES, np.uint8),
-            (rows[:, 0] + rows[:, 1] * 2**32) * _ROW,
-            rows[:, 2] * _ROW if has_triples else np.empty(0, np.uint64),
+            (source + target * 2**32) * _ROW,
             zeros_apart(256, _DRAW),
+            prepared.arrays.new_work(node_count),
         )
-        self._lookup = lookup
-        self._key = key
-        self.take(0, 0)
+        self._step = 0
 
-    def take(self, first: int, last: int) -> None:
-        """Take on the realisations from `first` to before `last`."""
+    def count(
+        self, job: Any, tally: Tally, first_path: int, first: int, last: int
+    ) -> Iterator[float]:
+        """Count a range of realisations in turns, and yield the position after each."""
+        block, prepared, recorder = self._block, job.prepared, job.recorder
         self.next = first
-        self.position = float(first)
-        self._last = last
-
-    def count(self, prepared: Prepared, recorder: Recorder, tally: Tally, first_path: int) -> None:
-        """Go on for some steps with the present block, and count its states."""
-        block = self._block
-        lanes = min(LANES, self._last - self.next)
-        if block.place["step"] == 0:
-            block.state[:] = len(recorder.baseline)  # an unused lane is in no state that is counted
-            spare = np.zeros(1, RUN), np.empty(len(prepared.all_nodes), CHANGE)
-            lane_states = block.state.reshape(-1, _ROW)[:-1, :lanes].T
-            _start_lanes(prepared.start, self._key, self.next, block.keys, lane_states, *spare)
-        finished = _take_steps(
-            prepared.arrays,
-            prepared.epochs.spans,
-            self._lookup,
-            block,
-            lanes,
-            recorder.times,
-            recorder.nodes,
-            not _pairs_give_populations(recorder, tally),
-            tally["probability"],
-            tally["population"],
-            tally["squares"],
-            tally.get("pair", np.empty((0,) * 5, np.int64)),
-            tally.get("successive", np.empty((0,) * 4, np.int64)),
-            tally.get("census", np.empty((0,) * 3, np.int64)),
-            prepared.arrays.new_work(len(prepared.all_nodes)),
-        )
-        self.position = self.next + lanes * block.place["step"][0] / (recorder.times[-1] + 1)
-        if finished:
-            block.place[0] = 0, 0
-            self.take(self.next + lanes, self._last)
+        while True:
+            lanes = min(LANES, last - self.next)
+            if self._step == 0:
+                block.state[:] = len(recorder.baseline)  # an unused lane is in no counted state
+                states = block.state.reshape(-1, _ROW)[:-1, :lanes].T
+                states[:] = prepared.start.reference
+                spare = np.zeros(1, RUN), np.empty(states.shape[1], CHANGE)
+                _start_lanes(prepared.start, job.task.key, self.next, block.keys, states, *spare)
+            _take_steps(
+                prepared.arrays,
+                prepared.epochs.spans,
+                block,
+                lanes,
+                self._step,
+                recorder.times,
+                np.searchsorted(recorder.times, self._step),
+                recorder.nodes,
+                recorder.baseline,
+                *map(tally.get, ["probability", "totals", "squares"]),
+                *map(tally.get, ["census", "pair", "successive"]),
+            )
+            self._step += _STEPS_IN_A_CALL
+            if self._step > recorder.times[-1] or lanes == 0:
+                self._step = 0
+                self.next += lanes
+            yield self.next + lanes * self._step / (recorder.times[-1] + 1)
+            if self.next == last:
+                return
 
 
 @kernel(allocates=False)
@@ -167,63 +143,47 @@ def _start_lanes(
 def _take_steps(
     arrays: StepArrays,
     epochs: NDArray,
-    lookup: NDArray[np.uint32],
     block: Block,
     lanes: int,
+    first_step: int,
     times: NDArray[np.float64],
+    row: int,  # of the next time to record
     nodes: NDArray[np.int64],
-    with_populations: bool,
+    baseline: NDArray[np.int64],
     probability: NDArray[np.int64],
-    population: NDArray[np.int64],
-    squares: NDArray[np.int64],
-    pair: NDArray[np.int64],
-    successive: NDArray[np.int64],
-    census: NDArray[np.int64],
-    counts: NDArray[np.int64],  # of neighbours, which these steps do not use
-) -> bool:
-    """Take some steps in all lanes, and count the recorded ones. Tell whether the last is done."""
-    if lanes == 0:
-        return True
-    place = block.place[0]
-    states = population.shape[1]
+    totals: NDArray[np.int64],
+    squares: NDArray[np.float64],
+    census: NDArray[np.int64] | None,
+    pair: NDArray[np.int64] | None,
+    successive: NDArray[np.int64] | None,
+) -> None:
+    """Take some steps in all lanes, and count the recorded ones."""
+    states = len(baseline)
     epoch = 0
-    for step in range(place.step, place.step + _STEPS_IN_A_CALL):
-        row = place.record
-        recorded = times[row] == step
-        follows_record = len(successive) > 0 and row > 0 and times[row - 1] == step - 1
+    for step in range(first_step, first_step + _STEPS_IN_A_CALL):
+        follows_record = row > 0 and times[row - 1] == step - 1
         masks = block.masks[step % 2]
-        if recorded or follows_record:
+        if times[row] == step or follows_record:
             for column in range(len(nodes)):
                 for word in range(WORDS):
                     for state in range(states):
                         mask = match_bytes(block.state, nodes[column] * _ROW + 64 * word, state)
                         masks[np.uint64(column * states + state), word] = mask
-        if follows_record:
+        if successive is not None and follows_record:
             _count_successive(block.masks[1 - step % 2], masks, successive[row - 1])
-        if recorded:
+        if times[row] == step:
             _count_nodes_and_pairs(masks, probability, pair, row)
-            if with_populations:
-                _count_populations(block, lanes, population, squares, census, row)
-            place.record += 1
-            if place.record == len(times):
-                return True
+            _count_populations(block, lanes, baseline, totals, squares, census, row)
+            row += 1
+            if row == len(times):
+                return
         while epochs[epoch].end <= step:
             epoch += 1
-        _step(arrays, epochs[epoch].network, lookup, block, counts, step, lanes)
-    place.step += _STEPS_IN_A_CALL
-    return False
+        _step(arrays, epochs[epoch].network, block, step, lanes)
 
 
 @inlined
-def _step(
-    arrays: StepArrays,
-    network: int,
-    lookup: NDArray,
-    block: Block,
-    counts: NDArray,
-    step: int,
-    lanes: int,
-) -> None:
+def _step(arrays: StepArrays, network: int, block: Block, step: int, lanes: int) -> None:
     """Take one step in all lanes, a few hundred at a time."""
     first = arrays.bounds[network]
     count = arrays.bounds[network + 1] - first
@@ -234,17 +194,11 @@ def _step(
         state = block.state[start:]
         draws = block.draws[: lanes - start]
         _draw_sites(arrays.alias, block.rows, first, count, keys, step, draws)
-        lane = _look_up(lookup, block.third_row, state, draws)
-        while lane < len(draws):  # this lane's cell is open
-            site = draws[lane].site
-            own = state[lane::_ROW]
-            number = draw_cell(arrays.columns, counts, 0, own, site, step_chance(keys[lane], step))
-            for place in range(3):
-                own[arrays.columns.nodes[site, place]] += arrays.columns.table.cells[
-                    number
-                ].difference[place]
+        lane = _look_up(block.lookup, state, draws)
+        while lane < len(draws):
+            _search(arrays.columns, block, state[lane:], draws[lane], step_chance(keys[lane], step))
             lane += 1
-            lane += _look_up(lookup, block.third_row, state[lane:], draws[lane:])
+            lane += _look_up(block.lookup, state[lane:], draws[lane:])
 
 
 @inner
@@ -261,26 +215,41 @@ def _draw_sites(
         draws[lane].byte = bits
 
 
+@inlined
+def _place_of(draw: np.record, state: NDArray) -> tuple[int, int, int]:
+    """Give where a draw's two nodes lie in a lane's states, and its entry in the lookup table."""
+    i = np.uint32(draw.rows)
+    j = np.uint32(draw.rows >> np.uint64(32))
+    return i, j, 256 * (state[i] + 16 * state[j]) + draw.byte  # type: ignore[return-value]
+
+
 @inner
-def _look_up(lookup: NDArray, third_row: NDArray, state: NDArray[np.uint8], draws: NDArray) -> int:
+def _look_up(lookup: NDArray, state: NDArray[np.uint8], draws: NDArray) -> int:
     """Step one lane after another, up to one whose cell is open. Give how many have stepped."""
     never_inline()
     for lane in range(len(draws)):
-        draw = draws[lane]
         own = state[lane:]
-        i = np.uint32(draw.rows)
-        j = np.uint32(draw.rows >> np.uint64(32))
-        code = own[i] + 16 * own[j]
-        if len(third_row):
-            code += 256 * own[third_row[draw.site]]
-        new = lookup[256 * code + draw.byte]
+        i, j, entry = _place_of(draws[lane], own)
+        new = lookup[entry]
         if new == _OPEN:
             return lane
         own[i] = new
         own[j] = new >> 8
-        if len(third_row):
-            own[third_row[draw.site]] = new >> 16
     return len(draws)
+
+
+@inlined
+def _search(columns: Columns, block: Block, own: NDArray, draw: np.record, chance: float) -> None:
+    """Step one lane as ``one_site`` does. Remember the outcome if the byte alone settles it."""
+    i, j, entry = _place_of(draw, own)
+    state = own[::_ROW]
+    cell = draw_cell(columns, block.counts, 0, state, draw.site, chance)
+    lowest = draw_cell(columns, block.counts, 0, state, draw.site, draw.byte / 256)
+    highest = draw_cell(columns, block.counts, 0, state, draw.site, (draw.byte + 1) / 256)
+    own[i] += columns.table.cells[cell].difference[0]
+    own[j] += columns.table.cells[cell].difference[1]
+    if lowest == highest:
+        block.lookup[entry] = own[i] + 256 * own[j]
 
 
 @inlined
@@ -296,14 +265,16 @@ def _count_successive(before: NDArray, after: NDArray, successive: NDArray) -> N
 
 
 @inlined
-def _count_nodes_and_pairs(masks: NDArray, probability: NDArray, pair: NDArray, row: int) -> None:
+def _count_nodes_and_pairs(
+    masks: NDArray, probability: NDArray, pair: NDArray | None, row: int
+) -> None:
     """Count all states but the last, which :func:`complete` finds from the others."""
     _, columns, states = probability.shape
     for column in range(columns):
         for state in range(states - 1):
             mask = column * states + state
             probability[row, column, state] += count_shared(masks, mask, masks, mask)
-            if len(pair):
+            if pair is not None:
                 counts = pair[row, column, state].flat
                 for other in range(column + 1, columns):
                     first = np.uint64(other * states)
@@ -313,10 +284,16 @@ def _count_nodes_and_pairs(masks: NDArray, probability: NDArray, pair: NDArray, 
 
 @inlined
 def _count_populations(
-    block: Block, lanes: int, population: NDArray, squares: NDArray, census: NDArray, row: int
+    block: Block,
+    lanes: int,
+    baseline: NDArray,
+    totals: NDArray,
+    squares: NDArray,
+    census: NDArray | None,
+    row: int,
 ) -> None:
     counts = block.population
-    for state in range(population.shape[1]):
+    for state in range(len(baseline)):
         for lane in range(LANES):
             counts[lane] = 0
         for node in range(len(block.state) // _ROW - 1):
@@ -324,36 +301,24 @@ def _count_populations(
             for lane in range(LANES):
                 counts[lane] += states[lane] == np.uint8(state)
         total = square = np.int32(0)  # narrow sums take more lanes at a time
-        for lane in range(LANES):
-            count = np.int32(counts[lane])
-            total = np.int32(total + count)
-            square = np.int32(square + count * count)
-        population[row, state] += total
+        for lane in range(lanes):
+            excess = np.int16(counts[lane] - baseline[state])
+            total = np.int32(total + excess)
+            square = np.int32(square + excess * excess)
+        totals[row, state] += total
         squares[row, state] += square
-        if len(census):
+        if census is not None:
             for lane in range(lanes):
                 census[row, state, counts[lane]] += 1
 
 
-def _pairs_give_populations(recorder: Recorder, tally: Tally) -> bool:
-    all_nodes = len(recorder.nodes) == len(recorder.reference)
-    return all_nodes and "pair" in tally and "census" not in tally
-
-
-def complete(recorder: Recorder, tally: Tally, realisations: int) -> None:
-    """Fill in what was not counted because it follows from the rest, as the last state does."""
+def complete(tally: Tally, realisations: int) -> None:
+    """Fill in the counts of the last state, which follow from the others."""
     single = tally["probability"]
-    population = tally["population"]
     single[..., -1] = realisations - single.sum(axis=2)
     if "pair" in tally:
-        for column in range(len(recorder.nodes)):
+        for column in range(single.shape[1]):
             joint = tally["pair"][:, column, :, column + 1 :]  # by time, state, other and its state
             others = np.einsum("tsor->tso", joint[:, :-1])
             joint[:, :-1, :, -1] = single[:, column, :-1, None] - others
             joint[:, -1] = single[:, column + 1 :] - joint.sum(axis=1)
-    if _pairs_give_populations(recorder, tally):
-        population[:] = single.sum(axis=1)
-        tally["squares"][:] = population + 2 * np.einsum("tisjs->ts", tally["pair"])
-    # A tally takes populations from the baseline.
-    tally["squares"] += realisations * recorder.baseline**2 - 2 * recorder.baseline * population
-    population -= realisations * recorder.baseline

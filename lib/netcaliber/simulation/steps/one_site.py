@@ -64,7 +64,7 @@ def take_steps(
         site = draw_row(arrays.alias, first, count, random_bits(run.key, 2 * step))
         cell = draw_cell(columns, work, run.regime, state, site, step_chance(run.key, step))
         run.time = step + 1
-        fire(changes, run, state, columns.table.cells[cell], columns.nodes[site])
+        fire(changes, run, run.time, state, columns.table.cells[cell], columns.nodes[site])
     run.effort += ATTEMPT * _STEPS_IN_A_CALL
 
 

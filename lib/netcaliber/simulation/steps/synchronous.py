@@ -16,11 +16,10 @@ from ...compiled import inlined, inner
 from ...compiled.bits import lowest_bit, never_inline, zeros_apart
 from ...model.chain import Chain
 from ..attempts import BATCH
-from ..changes import add_firing
+from ..changes import fire
 from ..contract import advance
 from ..epochs import Epochs
 from ..neighbours import count_afresh, new_counts, update_counts
-from ..net_changes import Unlisted, add_net_changes, goes_unlisted, new_unlisted
 from ..random_numbers import below, next_bits, random_bits, uniform
 from ..switching import ATTEMPT
 from .columns import Columns, draw_cell, make_columns
@@ -33,7 +32,6 @@ class SynchronousWork(NamedTuple):
     """The working arrays of one thread."""
 
     counts: NDArray[np.uint32]  # of neighbours
-    net: Unlisted
     drawn: NDArray[np.uint32]  # the cells of a batch of sites
     offers: NDArray  # by node
     offered: NDArray[np.uint32]  # the nodes that have any
@@ -49,7 +47,6 @@ class SynchronousArrays(NamedTuple):
         """Make the working arrays of one thread."""
         return SynchronousWork(
             new_counts(self.columns.responses),
-            new_unlisted(self.columns.table, nodes),
             zeros_apart(BATCH, np.uint32),
             zeros_apart(nodes, _OFFER),
             zeros_apart(nodes, np.uint32),
@@ -89,21 +86,13 @@ def take_synchronous_step(
                 fired &= fired - np.uint64(1)
                 offered = _offer(columns, work, run, batch + number, drawn[number], offered)
 
-    unlisted = goes_unlisted(work.net, run, state, 1.0)
     run.time += 1
-    for place in range(offered):
-        node = work.offered[place]
+    for node in work.offered[:offered]:
         offer = work.offers[node]
         offer.count = 0
         cell = columns.table.cells[offer.cell]
-        state[node] = cell.after[cell.places[0]]
+        fire(changes, run, run.time, state, cell, columns.nodes[offer.site])
         update_counts(columns.responses, work.counts, run, cell, columns.nodes[offer.site])
-        if not unlisted:
-            add_firing(changes, run, cell, columns.nodes[offer.site])
-        elif run.counts_firings:
-            work.net.firings[cell.interaction] += 1
-    if run.time >= min(run.next_record, run.end):
-        add_net_changes(work.net, run, state, changes)
 
 
 @inner
