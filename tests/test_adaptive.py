@@ -276,16 +276,19 @@ def test_a_run_ends_once_nothing_can_happen(values, graph):
     [(0.5, False, 0.119), (0.75, False, 0.465), (0.38, True, 0.055), (0.46, True, 0.43)],
 )
 def test_the_evolving_voter_model(alpha, like_minded, expected):
-    """The expected minorities are means of 30 runs of a separate simulation."""
+    """The expected minorities are means of 30 runs of a separate simulation.
+
+    They are skewed, so a dozen runs would be too few to estimate their spread.
+    """
     rules = {
         "copy": ["A B -> B B", "B A -> A A"],
         "move": [f"{a} {b} -> {a} {b}; rewire" + f" to {a}" * like_minded for a, b in ("AB", "BA")],
     }
     process = nc.Process(["A", "B"], rules, rates={"copy": 1 - alpha, "move": alpha})
     model = nc.Model(process, nx.gnm_random_graph(1000, 2000, 1), nc.RandomStart({"B": 500}))
-    runs = nc.simulate(model, [1e9], realisations=12, seed=1, record=["paths"], nodes=[])
+    runs = nc.simulate(model, [1e9], realisations=100, seed=1, record=["paths"], nodes=[])
     minority = runs["path"].min("state") / 1000
-    assert abs(minority.mean() - expected) < 4 * minority.std(ddof=1) * np.sqrt(1 / 12 + 1 / 30)
+    assert abs(minority.mean() - expected) < 4 * minority.std(ddof=1) * np.sqrt(1 / 100 + 1 / 30)
 
 
 def test_the_example_in_the_manual():

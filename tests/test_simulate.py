@@ -192,7 +192,9 @@ def test_measurements_fit_together(seed, kind, count):
         np.testing.assert_allclose(result["successive"].sum("state"), single[1:], **close)
 
 
-@pytest.mark.parametrize("name", ["all, by two links", "all, with activity", "rates", "rates, all"])
+@pytest.mark.parametrize(
+    "name", ["changing", "all, by two links", "all, with activity", "rates", "rates, all"]
+)
 def test_a_seed_fixes_the_paths_whatever_the_threads_and_what_is_recorded(name):
     case = CASES[name]
     model, arguments = case.model(), {"realisations": 3000, "seed": 7}
@@ -218,11 +220,14 @@ def test_a_seed_fixes_the_paths_whatever_the_threads_and_what_is_recorded(name):
         {"record": ["pair"], "nodes": [2, 0]},
     ],
 )
-@pytest.mark.parametrize("name", ["plain", "self-loops", "all, by two links"])
+@pytest.mark.parametrize("name", ["plain", "self-loops", "changing", "uncertain start"])
 def test_the_two_kernels_give_the_same_counts(name, request_, monkeypatch):
     arguments = {"realisations": 4500, "seed": 3, **request_}
+    blocks, start_lanes = [], lockstep._start_lanes
+    monkeypatch.setattr(lockstep, "_start_lanes", lambda *each: blocks.append(start_lanes(*each)))
     together = nc.simulate(CASES[name].model(), [0, 1, 4, 5, 200], **arguments)
-    monkeypatch.setattr(lockstep, "suits", lambda model: False)
+    assert blocks
+    monkeypatch.setattr(lockstep, "suits", lambda *_: False)
     one_by_one = nc.simulate(CASES[name].model(), [0, 1, 4, 5, 200], **arguments)
     xr.testing.assert_identical(together, one_by_one)
 

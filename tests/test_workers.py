@@ -30,7 +30,7 @@ def client():
 
 
 @pytest.mark.parametrize("workers", [1, 3])
-@pytest.mark.parametrize("name", ["all, by two links", "rates, all"])
+@pytest.mark.parametrize("name", ["changing", "all, by two links", "rates, all"])
 def test_a_thread_pool_gives_the_local_numbers(name, workers):
     model = CASES[name].model()
     with ThreadPoolExecutor(workers) as pool:
@@ -45,7 +45,7 @@ def test_a_process_pool_gives_the_local_numbers():
         xr.testing.assert_identical(nc.simulate(model, 6, executor=pool, **ARGUMENTS), local)
 
 
-@pytest.mark.parametrize("name", ["all, by two links", "rates, all"])
+@pytest.mark.parametrize("name", ["changing", "all, by two links", "rates, all"])
 def test_a_cluster_gives_the_local_numbers(client, name):
     model = CASES[name].model()
     local = nc.simulate(model, 6, **ARGUMENTS)
@@ -114,7 +114,7 @@ def test_an_endless_run_shows_progress_and_stops_at_an_interrupt(process, state)
     assert run.returncode == -signal.SIGINT
 
 
-@pytest.mark.parametrize("name", ["all, by two links", "rates, all"])
+@pytest.mark.parametrize("name", ["changing", "all, by two links", "rates, all"])
 def test_work_that_moves_in_mid_realisation_gives_the_local_numbers(name, monkeypatch):
     model, times = CASES[name].model(), [1, 500, 1100]
     for arguments in ({"realisations": 300}, {"realisations": 3, "record": ["paths", "links"]}):

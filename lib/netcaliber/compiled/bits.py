@@ -58,12 +58,6 @@ def multiply_wide(_: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
-def count_ones(_: Any, bits: Any) -> Any:
-    """Count the bits that are set."""
-    return types.int64(types.uint64), lambda _, builder, __, values: builder.ctpop(values[0])
-
-
-@intrinsic
 def lowest_bit(_: Any, bits: Any) -> Any:
     """Give the place of the lowest bit that is set, in a word that has one."""
 
@@ -112,6 +106,13 @@ def zeros_apart(shape: int | tuple[int, ...], dtype: DTypeLike = float) -> NDArr
     size = math.prod(shape if isinstance(shape, tuple) else [shape]) * np.dtype(dtype).itemsize
     memory = np.zeros(size + 256, np.uint8)
     return memory[128 - memory.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+
+
+@inlined
+def copy_row(source: Any, target: Any) -> None:
+    """Copy one row to another. A loop compiles many times sooner than an assignment to a slice."""
+    for number in range(len(target)):
+        target[number] = source[number]
 
 
 @inlined

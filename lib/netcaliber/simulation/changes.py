@@ -76,7 +76,7 @@ def add_firing(changes: NDArray, filled: int, time: float, cell: np.record, site
         change.site[0], change.site[1], change.site[2] = site[0], site[1], site[2]
         change.action = KEEP
         number = np.uint8(number + 1)
-    return filled + number
+    return filled + number  # type: ignore[return-value]
 
 
 @inlined

@@ -14,14 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled import inlined, kernel
-from ..compiled.bits import zeros_apart
+from ..compiled.bits import copy_row, zeros_apart
 from ..model.chain import Chain
 from . import adaptive, rates
 from .changes import CHANGE, END, MOST_IN_A_CALL, ROWS_BEFORE_A_PAUSE, SET, add_change
 from .contract import RUN, IncompleteError, advance
 from .epochs import Epochs, list_epochs
 from .random_numbers import realisation_key
-from .start import Start, copy_states, draw_start, make_start
+from .start import Start, draw_start, make_start
 from .steps import activity, one_site, synchronous
 
 _EFFORT_BEFORE_A_PAUSE = 10_000_000
@@ -159,7 +159,7 @@ def _drive(
             run.epoch = first_epoch
             run.record = 0
             if task.begun:
-                copy_states(task.held[realisation], state)
+                copy_row(task.held[realisation], state)
                 run.candidates = _ALL_NODES
             else:
                 if first_change >= 0 and 32 * (run.filled - first_change) < len(state):
@@ -167,7 +167,7 @@ def _drive(
                     for row in range(first_change, run.filled):
                         state[changes[row].node] = start.reference[changes[row].node]
                 else:
-                    copy_states(start.reference, state)
+                    copy_row(start.reference, state)
                 first_change = run.filled
                 draw_start(start, task.key, realisation, run, state, changes)
                 _intervene(epochs, start.shown, run, state, changes)
@@ -199,7 +199,7 @@ def _drive(
 
         else:  # end the realisation
             if len(task.chosen):
-                copy_states(state, task.held[realisation])
+                copy_row(state, task.held[realisation])
             add_change(changes, run, np.inf, np.int64(0), np.uint8(0), np.uint8(0), END)
             run.under_way = False
             run.number += 1

@@ -51,7 +51,7 @@ class Job:
     def averages(self, tally: Tally) -> dict[str, NDArray]:
         """Give the variables of the result, from the counts of all realisations."""
         if self.in_lockstep:
-            lockstep.complete(tally, self.realisations)
+            lockstep.complete(self.recorder, tally, self.realisations)
         else:
             self.recorder.accumulate(tally, self.realisations)
         return self.recorder.averages(tally, self.realisations)

@@ -10,11 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled import kernel
-from ..compiled.bits import zeros_apart
+from ..compiled.bits import copy_row, zeros_apart
 from ..model.chain import Chain
 from ..model.rules import KEEP, RESTORE, REWIRE
 from .changes import END
-from .start import copy_states
 
 
 class GivenLinks(NamedTuple):
@@ -67,9 +66,9 @@ def count_links(
             row[0] += 1
         if change.effect.interaction == END:
             row[0] = 0
-            copy_states(given.reference, state)
+            copy_row(given.reference, state)
             if given.adaptive:
-                copy_states(given.links.flat, links.flat)
+                copy_row(given.links.flat, links.flat)
         elif change.action == KEEP:
             state[change.node] = change.effect.after
         elif change.action == REWIRE:

@@ -88,14 +88,10 @@ def update_counts(
 
 
 @inlined
-def listeners_of(
-    responses: ResponseArrays | None, counts: NDArray, run: np.record, node: int
-) -> NDArray[np.uint32]:
+def listeners_of(responses: ResponseArrays, run: np.record, node: int) -> range:
     """Give the rows of ``responses.listeners`` that belong to a node."""
-    if responses is None:
-        return counts  # which has no rows
-    row = run.network * len(counts) + node
-    return responses.listeners[responses.first_listener[row] : responses.first_listener[row + 1]]
+    row = run.network * responses.zero.shape[2] + node
+    return range(responses.first_listener[row], responses.first_listener[row + 1])
 
 
 @inlined
@@ -103,8 +99,8 @@ def _add(
     responses: ResponseArrays, counts: NDArray, run: np.record, response: int, node: int, gain: int
 ) -> None:
     if gain != 0:
-        for listener in listeners_of(responses, counts, run, node):
-            counts[listener[0], response] += gain * listener[1]
+        for row in listeners_of(responses, run, node):
+            counts[responses.listeners[row, 0], response] += gain * responses.listeners[row, 1]
 
 
 @inlined

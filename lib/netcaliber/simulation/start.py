@@ -43,13 +43,6 @@ def make_start(chain: Chain) -> Start:
 
 
 @inlined
-def copy_states(source: NDArray[np.uint8], state: NDArray[np.uint8]) -> None:
-    """Copy a row of states. A loop compiles many times sooner than an assignment to a slice."""
-    for node in range(len(state)):
-        state[node] = source[node]
-
-
-@inlined
 def draw_start(
     start: Start, key: np.uint64, realisation: int, run: np.record, state: NDArray, changes: NDArray
 ) -> None:

@@ -20,10 +20,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...compiled import inlined, inner
+from ...compiled.bits import copy_row
 from ..attempts import draw_attempts, time_of
 from ..contract import advance
 from ..random_numbers import next_bits, uniform
-from ..start import copy_states
 from ..sum_tree import draw_item, empty, rate_of, set_rate, total_rate
 from ..switching import ATTEMPT, EVENT, UPDATE, choose, reconsider
 from .ends import NEXT
@@ -70,8 +70,8 @@ def advance_adaptive(
 def _restart(arrays: AdaptiveArrays, work: AdaptiveWork, run: np.record, state: NDArray) -> None:
     """Count the populations, and give a new realisation the network as it was given."""
     if run.epoch == 0:
-        copy_states(arrays.sites, work.sites)
-        copy_states(arrays.rings.flat, work.rings.flat)
+        copy_row(arrays.sites, work.sites)
+        copy_row(arrays.rings.flat, work.rings.flat)
         run.effort += len(work.sites)
     for each in range(len(work.population)):
         work.population[each] = 0
@@ -87,7 +87,7 @@ def _null_events(
     """Make a batch of attempts, or as many as come before ``run.end``."""
     layers = arrays.layers[run.regime]
     now = run.time
-    count = draw_attempts(layers, arrays.alias, work.sites.nodes, run, work.batch)
+    count = draw_attempts(layers, arrays.alias, work.sites["nodes"], run, work.batch)
     for attempt in work.batch[:count]:
         site = np.int64(attempt.site)
         chance = attempt.chance / work.sites[site].weight

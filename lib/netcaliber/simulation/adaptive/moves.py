@@ -102,7 +102,7 @@ def _has_target(
     others = -np.int64(_allows(onto, state[source]))
     for each in range(len(work.population)):
         others += work.population[each] * _allows(onto, each)
-    return others > _count_linked(arrays, work, state, source, onto, _ANY)  # type: ignore[return-value]
+    return others > _count_linked(arrays, work, state, source, onto, _ANY)
 
 
 @inlined

@@ -12,6 +12,8 @@ No draw is wasted, and a run in which nothing can happen ends at once. But an ev
 proportion to the degrees of the nodes that it touches. ``node_sites`` has the arrays.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -106,6 +108,17 @@ def _mark_stale(rates: NodeRates, node: int, stale: int) -> int:
 
 
 @inlined
+def _mark_listeners_stale(
+    responses: ResponseArrays | None, rates: NodeRates, run: np.record, node: int, stale: int
+) -> int:
+    """Do so for all whose responses count a node."""
+    if responses is not None:
+        for row in listeners_of(responses, run, node):
+            stale = _mark_stale(rates, responses.listeners[row, 0], stale)
+    return stale
+
+
+@inlined
 def _scan_sites(
     arrays: RateArrays, counts: NDArray, run: np.record, state: NDArray, node: int, point: float
 ) -> tuple[float, int, int]:
@@ -114,7 +127,7 @@ def _scan_sites(
     Give the sum, and the site and cell in whose rate the point lies. If it lies beyond them all,
     the sum is the node's rate and the cell is "no change".
     """
-    direct = arrays.direct
+    direct: Any = arrays.direct
     cells = arrays.table.cells
     values = arrays.table.value[run.regime]
     totals = arrays.table.total[run.regime]
@@ -152,15 +165,14 @@ def _change_state(
 
     Mark the nodes whose rates must be added up afresh, and give their new number.
     """
-    direct = arrays.direct
+    direct: Any = arrays.direct
     rates = work.rates
     first_cell = arrays.table.first_cell
     totals = arrays.table.total[run.regime]
     old = state[node]
     state[node] = new
     stale = _mark_stale(rates, node, stale)
-    for listener in listeners_of(arrays.responses, work.counts, run, node):
-        stale = _mark_stale(rates, listener[0], stale)
+    stale = _mark_listeners_stale(arrays.responses, rates, run, node, stale)
     for number in range(arrays.layers.shape[1]):
         if not (direct.follows[run.regime, number, old] or direct.follows[run.regime, number, new]):
             continue

@@ -7,11 +7,11 @@ site's weight times the cell's value. A model without factors has one layer for 
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from ...compiled import inlined
 from ...compiled.bits import zeros_apart
@@ -84,7 +84,7 @@ def lay_out(chain: Chain, epochs: Epochs) -> RateArrays:
     # Where every link has a like one back, an attempt tries both, and half as many are needed.
     of_links = np.array([layer.cells.before.shape[1] == 2 for layer in layers])
     both_ways = [
-        links and _is_symmetric(nodes, weight, own)
+        links and _is_symmetric(nodes, weight, own, len(chain.initial))
         for links, own in zip(of_links, blocks, strict=True)
     ]
     strength[both_ways] /= 2
@@ -128,16 +128,15 @@ def _split_into_layers(chain: Chain) -> Iterator[tuple[Layer, slice, NDArray[np.
             yield Layer(cells, np.flatnonzero(np.isin(cells.term, terms))), own, weight
 
 
-def _is_symmetric(nodes: NDArray, weight: NDArray, blocks: NDArray) -> bool:
+def _is_symmetric(nodes: NDArray, weight: NDArray, blocks: NDArray, node_count: int) -> bool:
     """Tell whether each link has a reverse of its weight, in its own block."""
-    for first, last in pairwise(blocks):
-        source, target = nodes[first:last, 0], nodes[first:last, 1]
-        reverse = np.argsort(target, kind="stable")  # since the links are sorted by source
-        if (source != target[reverse]).any() or (target != source[reverse]).any():
-            return False
-        if len(weight) and (weight[first:last] != weight[first:last][reverse]).any():
-            return False
-    return True
+    own = slice(blocks[0], blocks[-1])
+    size = node_count * (len(blocks) - 1)  # of a matrix with the blocks along its diagonal
+    corners = np.arange(0, size, node_count, dtype=sparse.get_index_dtype(maxval=size))
+    ends = np.add(nodes[own, :2].T, corners.repeat(np.diff(blocks)), dtype=corners.dtype, order="C")
+    entries = weight[own] if len(weight) else np.ones(ends.shape[1], bool)
+    matrix = sparse.csr_array((entries, ends), (size, size))
+    return (matrix != matrix.T).nnz == 0
 
 
 def _guess_costs(chain: Chain) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

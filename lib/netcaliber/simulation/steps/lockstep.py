@@ -111,6 +111,7 @@ class BlockCounter:
                 np.searchsorted(recorder.times, self._step),
                 recorder.nodes,
                 recorder.baseline,
+                not _pairs_give_populations(recorder, tally),
                 *map(tally.get, ["probability", "totals", "squares"]),
                 *map(tally.get, ["census", "pair", "successive"]),
             )
@@ -150,6 +151,7 @@ def _take_steps(
     row: int,  # of the next time to record
     nodes: NDArray[np.int64],
     baseline: NDArray[np.int64],
+    counts_populations: bool,
     probability: NDArray[np.int64],
     totals: NDArray[np.int64],
     squares: NDArray[np.float64],
@@ -173,7 +175,8 @@ def _take_steps(
             _count_successive(block.masks[1 - step % 2], masks, successive[row - 1])
         if times[row] == step:
             _count_nodes_and_pairs(masks, probability, pair, row)
-            _count_populations(block, lanes, baseline, totals, squares, census, row)
+            if counts_populations:
+                _count_populations(block, lanes, baseline, totals, squares, census, row)
             row += 1
             if row == len(times):
                 return
@@ -312,8 +315,13 @@ def _count_populations(
                 census[row, state, counts[lane]] += 1
 
 
-def complete(tally: Tally, realisations: int) -> None:
-    """Fill in the counts of the last state, which follow from the others."""
+def _pairs_give_populations(recorder: Recorder, tally: Tally) -> bool:
+    all_nodes = len(recorder.nodes) == recorder.baseline.sum()
+    return all_nodes and "pair" in tally and "census" not in tally
+
+
+def complete(recorder: Recorder, tally: Tally, realisations: int) -> None:
+    """Fill in the counts that follow from the others, as those of the last state do."""
     single = tally["probability"]
     single[..., -1] = realisations - single.sum(axis=2)
     if "pair" in tally:
@@ -322,3 +330,8 @@ def complete(tally: Tally, realisations: int) -> None:
             others = np.einsum("tsor->tso", joint[:, :-1])
             joint[:, :-1, :, -1] = single[:, column, :-1, None] - others
             joint[:, -1] = single[:, column + 1 :] - joint.sum(axis=1)
+    if _pairs_give_populations(recorder, tally):
+        totals, baseline = single.sum(axis=1), recorder.baseline
+        squares = totals + 2 * np.einsum("tisjs->ts", tally["pair"])
+        tally["totals"] = totals - realisations * baseline
+        tally["squares"][:] = squares - 2 * baseline * totals + realisations * baseline**2
