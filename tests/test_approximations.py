@@ -197,8 +197,7 @@ def test_agrees_with_eon(method, name):
 
 @pytest.mark.parametrize("name", ["changing", "rates, gentle"])
 @pytest.mark.parametrize("method", ["pair", "independent"])
-def test_copies_of_a_network_evolve_alike_across_blocks(method, name):
-    # 150 copies fill several of the blocks in which the kernels take sites and pairs.
+def test_copies_of_a_network_evolve_alike(method, name):
     case = CASES[name]
     many = [(time, nx.disjoint_union_all([graph] * 150)) for time, graph in case.timeline]
     copies = replace(case, network=many, initial=list(case.initial) * 150)
@@ -341,7 +340,7 @@ def test_maxent_passes_where_pairs_fit_no_triple(graph, evaluations):
 
 def test_maxent_drains_a_cell_in_proportion_to_what_it_holds():
     # Nodes 0 and 1 nearly always agree, as do 1 and 2. No triple then lets 0 and 2 differ.
-    closure = maxent.AllPairs(nc.Model(nc.processes.voter(), nx.complete_graph(3), {}))
+    closure = maxent.AllPairs(nc.Model(nc.processes.voter(), nx.complete_graph(3), {}).chain)
     state, rare = closure.start(), 1e-8
     agree = np.array([[0.5 - rare, rare], [rare, 0.5 - rare]])
     closure.singles(state)[:] = 0.5
@@ -500,4 +499,4 @@ def test_memory_limit_is_kept(method, size, process):
     tracemalloc.stop()
     with pytest.raises(ValueError, match=r"needs .* of memory.*memory_limit=.*'mixed'"):
         nc.solve(model, [2], method=method, nodes=[], memory_limit=peak)
-    assert peak < 5e6  # a matrix of nodes by nodes would not fit in this
+    assert peak < 6e6  # a matrix of nodes by nodes would not fit in this

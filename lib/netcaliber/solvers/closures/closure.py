@@ -1,4 +1,4 @@
-"""What the approximations share: how a table moves single nodes, and what none can serve.
+"""What the approximations share: their contract, their discrete steps, and what none can serve.
 
 In either kind of time, the chance of any event changes by a sum over sites and cells of the table:
 the site's weight, times the cell's value, times the chance that the site is in the cell's states.
@@ -9,7 +9,7 @@ needs the distribution of a larger set. A closure supplies that from the sets th
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 from ...compiled import kernel
 from ...model import Model
 from ...model.chain import Chain
-from ...model.sites import Sites
 from ...progress import report
 from ...results.request import Request, format_bytes
 from ..epochs import Array, moved
@@ -26,74 +25,29 @@ _NEGLIGIBLE = 1e-100  # set to 0, since products of less are subnormal and very 
 _COPIES_IN_STEPS, _COPIES_IN_INTEGRATOR = 4, 82
 
 
-class Effects(NamedTuple):
-    """The tables as one node sees them. A move is one node's change from a state to another.
-
-    Each row says that in a site in the states `before`, the node at `position` makes `move`.
-    The rows from ``bounds[k - 1]`` to ``bounds[k]`` are for sites of k nodes.
-    """
-
-    before: NDArray[np.uint64]  # three columns, padded with 0
-    position: NDArray[np.uint64]
-    move: NDArray[np.uint64]  # a row of `moves`
-    bounds: NDArray[np.int64]
-    moves: NDArray[np.uint64]  # the state left and the state entered
-
-
-def list_effects(chain: Chain) -> tuple[Effects, NDArray[np.int64], NDArray[np.int64]]:
-    """Group the cells that differ only in what becomes of the other nodes of the site.
-
-    Also give the cells of each row in turn, counted through all sizes, and where each row's begin.
-    """
-    moves: dict[tuple[int, int], int] = {}
-    rows: dict[tuple[int, ...], list[int]] = {}
-    first = 0
-    for size, cells in chain.cells.items():
-        for cell in np.flatnonzero(cells.value).tolist():
-            before, after = cells.before[cell].tolist(), cells.after[cell].tolist()
-            for position, (old, new) in enumerate(zip(before, after, strict=True)):
-                if old != new:
-                    move = moves.setdefault((old, new), len(moves))
-                    key = size, position, move, *before, *[0] * (3 - size)
-                    rows.setdefault(key, []).append(first + cell)
-        first += len(cells.value)
-    keys = np.array(list(rows), np.uint64).reshape(-1, 6)
-    effects = Effects(
-        before=keys[:, 3:].copy(),
-        position=keys[:, 1].copy(),
-        move=keys[:, 2].copy(),
-        bounds=np.searchsorted(keys[:, 0], [1, 2, 3, 4]),
-        moves=np.array(list(moves), np.uint64).reshape(-1, 2),
-    )
-    members = np.array([cell for row in rows.values() for cell in row], np.int64)
-    return effects, members, np.cumsum([0, *map(len, rows.values())])[:-1]
-
-
 class Closure(ABC):
     """Closed equations for a flat state, which begins with the probabilities by node and state."""
 
     floor = 1e-80  # with rates, the least probability that the equations can follow
+    steps_at_once = 1  # between two chances to take an interrupt
 
     def __init__(self, chain: Chain, initial: Array | None = None) -> None:
         self.chain = chain
-        self.effects, self._members, self._firsts = list_effects(chain)
         self.initial = chain.initial if initial is None else initial
-        # By node and move: the chance of making it in one step, or its rate.
-        self.flow = np.zeros((len(self.initial), len(self.effects.moves)))
+        # By node, old state and new: the chance of that change in one step, or its rate.
+        self.flow = np.zeros((*self.initial.shape, len(chain.shown)))
         self._epoch = -1
-        self.steps_at_once = 1  # between two chances to take an interrupt
 
-    def enter(self, epoch: int) -> None:
-        """Set `network`, and the values by table: `value` of each effect, `link_value` of cells."""
-        last, self._epoch, factor = self._epoch, epoch, self.chain.time_factor
-        if epoch == last:
-            return
-        self.network = self.chain.sites.network[epoch]
-        if last < 0 or (factor[last] != factor[epoch]).any():
-            values = [self.chain.values(epoch, size).T for size in (1, 2, 3)]
-            terms = np.concatenate(values)[self._members]
-            self.value = np.ascontiguousarray(np.add.reduceat(terms, self._firsts))
-            self.link_value = np.ascontiguousarray(values[1])
+    def in_epoch(self, epoch: int) -> Any:
+        """Give what `tabulate` gives, which is kept until another epoch is asked for."""
+        if epoch != self._epoch:
+            self._tables = self.tabulate(epoch)
+            self._epoch = epoch
+        return self._tables
+
+    @abstractmethod
+    def tabulate(self, epoch: int) -> Any:
+        """Lay out the values of an epoch's sites as the kernels read them."""
 
     @abstractmethod
     def change(self, state: Array, epoch: int) -> Array:
@@ -151,6 +105,10 @@ class Closure(ABC):
     def align(self, state: Array) -> None:  # noqa: B027
         """Take out, in place, round-off that would outlast a probability as it falls."""
 
+    def marginals(self, state: Array) -> Array:
+        """Give the flat state that `singles`, `linked` and `distinct_pairs` read."""
+        return state
+
     def singles(self, state: Array) -> Array:
         """View the probabilities by node and state."""
         return state[: self.initial.size].reshape(self.initial.shape)
@@ -166,7 +124,7 @@ def common_refusal(model: Model, request: Request, unknowns: float, extra: float
         return "cannot record 'census', which needs the joint distribution of all nodes"
     chain, (nodes, states) = model.chain, model.chain.initial.shape
     numbers = unknowns * (_COPIES_IN_INTEGRATOR if chain.continuous else _COPIES_IN_STEPS)
-    numbers += nodes * len(list_effects(chain)[0].moves)
+    numbers += nodes * states**2
     numbers += 6 * len(chain.site_factor) * sum(len(cells.value) for cells in chain.cells.values())
     for_one_time = {
         "successive": 4 * nodes * states**2,
@@ -191,24 +149,14 @@ def too_slow(reached: float, duration: float, most_steps: int) -> ValueError:
     )
 
 
-def site_ranges(sites: Sites) -> NDArray[np.uint64]:
-    """Give where the sites of each size begin, and the last end: in a row for each network.
-
-    The first row is for the sites that are always in force. The kernels' indices are unsigned,
-    which spares the check for counting from the end.
-    """
-    row = np.searchsorted(sites.bounds, np.arange(len(sites.size)), "right")
-    wanted = 4 * np.arange(len(sites.bounds))[:, None] + np.arange(1, 5)
-    return np.searchsorted(4 * row + sites.size, wanted).astype(np.uint64)
-
-
 @kernel(allocates=False)
-def add_flow(flow: Array, moves: NDArray, change: Array) -> None:
+def add_flow(flow: Array, change: Array) -> None:
     """Take each node's flows from the states that they leave, and add them to those they enter."""
-    for node in range(len(flow)):
-        for move in range(len(moves)):
-            change[node, moves[move, 0]] -= flow[node, move]
-            change[node, moves[move, 1]] += flow[node, move]
+    for old, new in np.ndindex(flow.shape[1:]):
+        if old != new:
+            for node, amount in enumerate(flow[:, old, new]):
+                change[node, old] -= amount
+                change[node, new] += amount
 
 
 @kernel(allocates=False)

@@ -18,7 +18,6 @@ from numpy.typing import NDArray
 from ...compiled import kernel
 from ...model import Model
 from ...model.chain import Chain
-from ...model.sites import Sites
 from ...results.request import Request
 from .closure import (
     Array,
@@ -26,11 +25,10 @@ from .closure import (
     add_flow,
     common_refusal,
     normalise_rows,
-    site_ranges,
 )
 from .marching import march
 
-_INDEX_BYTES = 32  # for each site, while their ranges are found
+_INDEX_BYTES = 64  # for each site, while those of the next epoch are picked
 _WORK_PER_CALL = 10**7  # sites × cells, between two chances to take an interrupt
 
 
@@ -43,32 +41,39 @@ def refusal(model: Model, request: Request) -> str | None:
 
 def evolve(model: Model, request: Request) -> Iterator[dict[str, Array]]:
     """Yield the variables at each recorded time."""
-    return march(IndependentNodes(model.chain, model.chain.sites), request)
+    return march(IndependentNodes(model.chain), request)
 
 
 class IndependentNodes(Closure):
     """The equations of single nodes, closed by the product."""
 
-    def __init__(self, chain: Chain, sites: Sites, initial: Array | None = None) -> None:
+    def __init__(self, chain: Chain, initial: Array | None = None) -> None:
         super().__init__(chain, initial)
-        nodes, table = sites.nodes.view(np.uint32), sites.table.view(np.uint32)
-        self._fixed = nodes, sites.weight, table, site_ranges(sites), tuple(self.effects)
-        work = len(sites.weight) * len(self.effects.move) + self.initial.size
+        cells = sum(each.before.size for each in chain.cells.values())
+        work = len(chain.sites.weight) * cells + self.flow.size
         self.steps_at_once = 1 + _WORK_PER_CALL // work
 
-    def arrays(self, epoch: int) -> tuple:
-        """Give what the kernels need in an epoch."""
-        self.enter(epoch)
-        return *self._fixed, self.network, self.value, self.flow
+    def tabulate(self, epoch: int) -> tuple:
+        return tuple(
+            (cells.before, cells.after, *self.sites(epoch, size))
+            for size, cells in self.chain.cells.items()
+        )
+
+    def sites(self, epoch: int, size: int) -> tuple:
+        """Give the nodes, weight and table of each site of a size, and the values by table."""
+        sites, rows = self.chain.sites, self.chain.sites.rows(epoch, size)
+        # Unsigned indices spare the kernel its checks for counting from the end.
+        nodes, table = sites.nodes[rows].view(np.uint32), sites.table[rows].view(np.uint32)
+        return nodes, sites.weight[rows], table, self.chain.values(epoch, size)
 
     def change(self, state: Array, epoch: int) -> Array:
         change = np.zeros(self.initial.shape)
-        _change(self.singles(state), change, self.arrays(epoch))
+        _change(self.singles(state), change, self.flow, self.in_epoch(epoch))
         return change.ravel()
 
     def step(self, state: Array, epoch: int, steps: int) -> None:
         # Compiled, since a step here can cost far less than a call from Python.
-        _steps(self.singles(state), steps, self.arrays(epoch))
+        _steps(self.singles(state), steps, self.flow, self.in_epoch(epoch))
 
     def distinct_pairs(self, state: Array, nodes: NDArray[np.int64]) -> Array:
         chosen = self.singles(state)[nodes]
@@ -76,28 +81,33 @@ class IndependentNodes(Closure):
 
 
 @kernel(allocates=False)
-def _change(singles: Array, change: Array, arrays: tuple) -> None:
+def _change(singles: Array, change: Array, flow: Array, by_size: tuple) -> None:
     """Fill `flow` from the singles, and then add its effect to `change`."""
-    nodes, weight, table, ranges, effects, network, value, flow = arrays
-    before, position, move, bounds, moves = effects
-    flow[:] = 0.0
-    for cuts in (ranges[0], ranges[network + 1]):
-        for size in (1, 2, 3):
-            for row in range(bounds[size - 1], bounds[size]):
-                a, b, c = before[row]
-                end, each, values = position[row], move[row], value[row]
-                for site in range(cuts[size - 1], cuts[size]):
-                    amount = weight[site] * values[table[site]] * singles[nodes[site, 0], a]
+    flow.fill(0.0)
+    for before, after, nodes, weight, table, values in by_size:
+        size = before.shape[1]
+        for cell, old in enumerate(before):
+            first, middle, last = (
+                singles[:, old[0]],
+                singles[:, old[size // 2]],
+                singles[:, old[-1]],
+            )
+            for place, new in enumerate(after[cell]):
+                if new == old[place]:
+                    continue
+                moving = flow[:, old[place], new]
+                for site in range(len(nodes)):
+                    amount = weight[site] * values[table[site], cell] * first[nodes[site, 0]]
                     if size > 1:
-                        amount *= singles[nodes[site, 1], b]
+                        amount *= middle[nodes[site, 1]]
                     if size > 2:
-                        amount *= singles[nodes[site, 2], c]
-                    flow[nodes[site, end], each] += amount
-    add_flow(flow, moves, change)
+                        amount *= last[nodes[site, 2]]
+                    moving[nodes[site, place]] += amount
+    add_flow(flow, change)
 
 
 @kernel(allocates=False)
-def _steps(singles: Array, steps: int, arrays: tuple) -> None:
+def _steps(singles: Array, steps: int, flow: Array, by_size: tuple) -> None:
     for _ in range(steps):
-        _change(singles, singles, arrays)
+        _change(singles, singles, flow, by_size)
         normalise_rows(singles)

@@ -16,29 +16,27 @@ def march(closure: Closure, request: Request) -> Iterator[dict[str, Array]]:
     """Yield the variables at each recorded time. A closure of one node stands for all nodes."""
     chain, times = closure.chain, request.times
     shown = np.eye(chain.shown.max() + 1)[chain.shown]  # a product with this sums the stages
-    shape = len(chain.initial), shown.shape[1]
-    shared = len(closure.initial) < len(chain.initial)
+    copies = len(chain.initial) // len(closure.initial)
     stepper = closure.stepper(times[-1])
     states = follow(chain, times, closure.start(), stepper.advance, stepper.intervene)
     for time, state in zip(times, states, strict=True):
-        epoch = chain.sites.epoch_at(time)
-        probability = np.broadcast_to(closure.singles(state) @ shown, shape)
+        marginals = closure.marginals(state)
+        probability = closure.singles(marginals).dot(shown).repeat(copies, axis=0)
         snapshot = {"probability": probability}
         if "pair" in request.record:
-            pairs = closure.distinct_pairs(state, request.nodes % len(closure.initial))
-            if len(shown) > shape[1]:
+            pairs = closure.distinct_pairs(marginals, request.nodes // copies)
+            if len(shown) > len(shown.T):
                 pairs = np.einsum("iajr,as->isjr", pairs @ shown, shown)
             own = np.arange(len(pairs))
-            pairs[own, :, own, :] = probability[request.nodes, :, None] * np.eye(shape[1])
+            pairs[own, :, own, :] = probability[request.nodes, :, None] * np.eye(len(shown.T))
             snapshot["pair"] = pairs
         if "links" in request.record:
-            snapshot["links"] = shown.T @ closure.linked(state, chain.links(epoch)) @ shown
+            links = chain.links(chain.sites.epoch_at(time))
+            snapshot["links"] = shown.T @ closure.linked(marginals, links) @ shown
         if "successive" in request.record and time < times[-1]:
-            closure.change(state, epoch)
-            flows = np.zeros((*shape, shape[1]))
-            flows[:, *closure.effects.moves.T] = closure.flow
-            joint = successive(flows, probability, chain, time).clip(0)
-            if shared:
+            closure.change(state, chain.sites.epoch_at(time))
+            joint = successive(closure.flow, probability, chain, time).clip(0)
+            if copies > 1:  # a map at the next step has moved some nodes, and all share that
                 joint[:] = joint.mean(axis=0)
             snapshot["successive"] = joint
         yield snapshot

@@ -20,16 +20,16 @@ It records ``pair``, ``links`` and ``successive``, and refuses three-node rules,
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...compiled import kernel
+from ...compiled import inner, kernel
 from ...model import Model
+from ...model.chain import Chain
 from ...results.request import Request
 from ..epochs import Indices
-from .closure import Array, common_refusal
+from .closure import Array
 from .marching import march
-from .pair import LinkedPairs
-from .pairs import three_node_refusal
+from .pair import LinkedPairs, memory_refusal
+from .pairs import ALONE, three_node_refusal
 from .small import ABSOLUTE, RELATIVE, SMALL, amplified_states
 
 MOST_NODES = 300
@@ -37,6 +37,7 @@ MOST_TRIPLE_CELLS = 50_000_000
 SWEEPS = 8
 
 _LANES = 64  # triples that are scaled side by side, so that the inner loops use vector instructions
+_TRIPLE_BYTES = 256  # for a link and a third node, while the triples of the next epoch are listed
 _EMPTY = 1e-70  # a smaller probability counts as 0
 _FLOOR = 1e-150  # added to each divisor, so that no factor or product of two overflows
 
@@ -54,54 +55,47 @@ def refusal(model: Model, request: Request) -> str | None:
             f"would fit {cells:,} probabilities of triples at each step (links × nodes × "
             f"states³), past its limit of {MOST_TRIPLE_CELLS:,}"
         )
-    unknowns = nodes * states + nodes * (nodes - 1) // 2 * states**2
-    return common_refusal(model, request, unknowns, extra=100 * unknowns)
+    return memory_refusal(model, request, nodes * (nodes - 1) // 2, _TRIPLE_BYTES * links * nodes)
 
 
 def evolve(model: Model, request: Request) -> Iterator[dict[str, Array]]:
     """Yield the variables at each recorded time."""
-    return march(AllPairs(model), request)
+    return march(AllPairs(model.chain), request)
 
 
 class AllPairs(LinkedPairs):
     """The equations of all pairs. What third nodes do comes from the triple of greatest entropy."""
 
     floor = 1e-50
-    third_nodes = False
+    by_hazards = False
 
-    def __init__(self, model: Model) -> None:
-        super().__init__(model, np.column_stack(np.triu_indices(len(model.nodes), 1)))
-        self._amplified = amplified_states(model.chain)
-        # The effects of links: the old state of the node that moves, its new, and its partner's.
-        before, position, move, bounds, moves = self.effects
-        self._rows = rows = np.arange(bounds[1], bounds[2])
-        self._states = np.column_stack([moves[move[rows]], before[rows, 1 - position[rows]]])
+    def __init__(self, chain: Chain) -> None:
+        super().__init__(chain, np.column_stack(np.triu_indices(len(chain.initial), 1)))
+        self._amplified = amplified_states(chain)[:, None]
+        u, v, x, _ = self.views.T
+        self._by_partner = (u != x) & (v != ALONE)  # the views in which a link changes this end
 
-    def enter(self, epoch: int) -> None:
-        """Tabulate the rate of each effect that each node k has on each node i, by i and k."""
-        if epoch == self._epoch:
-            return
-        super().enter(epoch)
-        sites, links = self.chain.sites, self.chain.sites.rows(epoch, 2)
-        ends, position = sites.nodes[links].T, self.effects.position[self._rows]
-        values = self.value[self._rows][:, sites.table[links]] * sites.weight[links]
-        self._rates = np.zeros((len(self.initial), len(self.initial), len(position)))
-        self._rates[ends[position], ends[1 - position], np.arange(len(position))[:, None]] = values
-        self._links = np.argwhere(self._rates.any(axis=2))
+    def tabulate(self, epoch: int) -> tuple:
+        """Add the triples i, j, k in which k can change i: as their ordered pairs ij, jk, ki."""
+        by_node, by_pair = super().tabulate(epoch)
+        rates = by_pair[self._by_partner]
+        links = self.ordered[rates.any(axis=0)]
+        link, j = np.nonzero((links[:, :, None] != np.arange(len(self.initial))).all(axis=1))
+        i, k = links[link].T
+        triples = np.array([self.find(np.column_stack(ends)) for ends in [(i, j), (j, k), (k, i)]])
+        reversed_rates = rates.take(np.arange(len(self.ordered)) ^ 1, axis=1)  # by ki, and not ik
+        return by_node, by_pair, triples, self.views[self._by_partner], reversed_rates[None]
 
-    def change(self, state: Array, epoch: int) -> Array:
-        change = super().change(state, epoch)
-        first, second = self.ends.T
-        pairs, half = np.zeros((2, *self._rates.shape[:2], *self.joints(state).shape[1:]))
-        joints = np.where(self.joints(state) < _EMPTY, 0, self.joints(state))
-        pairs[first, second], pairs[second, first] = joints, joints.mT
-        # With rates, what is below the integrator's error must not steer a triple.
-        error = np.where(self._amplified, RELATIVE * np.abs(self.singles(state)), 1)
-        error = np.minimum(error, ABSOLUTE if self.chain.continuous else 0) + _EMPTY
-        padded = np.sqrt(pairs**2 + np.minimum(error[:, None, :, None], error[:, None]) ** 2)
-        _add_triples(pairs, padded, self._links, self._rates, self._states, SWEEPS, half)
-        self.joints(change)[:] += half[first, second] + half[second, first].mT
-        return change
+    def add_triples(self, singles: Array, joints: Array, gain: Array, epoch: int) -> None:
+        joints[joints < _EMPTY] = 0
+        padding: Array | float = _EMPTY
+        if self.chain.continuous:  # what is below the integrator's error must not steer a triple
+            error = np.where(self._amplified, RELATIVE * np.abs(singles.T), 1)
+            error = np.minimum(error, ABSOLUTE) + _EMPTY
+            first, second = error.take(self.ordered.T, axis=1).swapaxes(0, 1)
+            padding = np.minimum(first[:, None], second)
+        padded = np.sqrt(joints**2 + padding**2)
+        _add_triples(gain, joints, padded, SWEEPS, *self.in_epoch(epoch)[2:])
 
     def renormalise(self, state: Array) -> None:
         if self.singles(state).min() < SMALL:
@@ -117,6 +111,14 @@ class AllPairs(LinkedPairs):
                 self.ends.T[[end, 1 - end]],
             )
             joints[pairs, :, singles.argmax(axis=1)[other]] += singles[own] - joints.sum(axis=2)
+
+
+@inner
+def _gather(out: Array, table: Array, pairs: Indices) -> None:
+    """Copy some ordered pairs of a table into the lanes."""
+    for x, y in np.ndindex(out.shape[:2]):
+        for lane, pair in enumerate(pairs):
+            out[x, y, lane] = table[x, y, pair]
 
 
 @kernel(allocates=False, fastmath={"contract"})
@@ -136,41 +138,32 @@ def _scale(factor: Array, target: Array, left: Array, right: Array, total: Array
 
 @kernel(fastmath={"contract"})
 def _add_triples(
-    pairs: Array,
+    gain: Array,
+    joints: Array,
     padded: Array,
-    links: Indices,
-    rates: Array,
-    effects: NDArray,
     sweeps: int,
-    half: Array,
+    triples: Indices,
+    views: Indices,
+    rates: Array,
 ) -> None:
-    """Add to half[i, j] what each third node k does to i, and so to the pair i, j.
+    """Add to the gain of each ordered pair i, j what each third node k does to i.
 
-    `padded` is `pairs` with no cell at 0. Each triple is fitted to it, as f(i, j) g(j, k) h(k, i).
+    `padded` is `joints` with no cell at 0. Each triple is fitted to it, as f(i, j) g(j, k) h(k, i).
     """
-    nodes, _, states, _ = pairs.shape
+    states = len(joints)
     work = np.ones((10, states, states, _LANES))
     f, g, h, ij, jk, ki = work[0], work[1], work[2], work[3], work[4], work[5]
     actual_ij, actual_ki, fitted, moved = work[6], work[7], work[8], work[9]
-    total, lack, rate = np.empty(_LANES), np.empty(_LANES), np.zeros((len(effects), _LANES))
-    owner = np.empty((_LANES, 2), np.int64)
-    count = len(links) * (nodes - 2)
-    for block in range(0, count, _LANES):
-        used = min(_LANES, count - block)
-        for lane in range(used):
-            link, j = divmod(block + lane, nodes - 2)
-            i, k = links[link]
-            j += j >= min(i, k)
-            j += j >= max(i, k)
-            owner[lane, 0], owner[lane, 1] = i, j
-            for row in range(len(effects)):
-                rate[row, lane] = rates[i, k, row]
-            for x, y in np.ndindex(states, states):
-                ij[x, y, lane] = padded[i, j, x, y]
-                jk[x, y, lane] = g[x, y, lane] = padded[j, k, x, y]
-                ki[x, y, lane] = padded[k, i, x, y]
-                actual_ij[x, y, lane] = pairs[i, j, x, y]
-                actual_ki[x, y, lane] = pairs[k, i, x, y]
+    total, lack, rate = np.empty(_LANES), np.empty(_LANES), np.zeros((1, len(views), _LANES))
+    for first in range(0, triples.shape[1], _LANES):
+        of_ij, of_jk, of_ki = triples[:, first : first + _LANES]
+        _gather(ij, padded, of_ij)
+        _gather(jk, padded, of_jk)
+        _gather(g, padded, of_jk)
+        _gather(ki, padded, of_ki)
+        _gather(actual_ij, joints, of_ij)
+        _gather(actual_ki, joints, of_ki)
+        _gather(rate, rates, of_ki)
         # Start from Kirkwood's product. Its divisors for i and j are absorbed by the first scaling.
         f.fill(1.0)
         _scale(h, ki, f, g, total)
@@ -187,7 +180,7 @@ def _add_triples(
                 f[x, y, lane] *= 2 / (excess + 1 / excess) * actual_ij[x, y, lane] / ij[x, y, lane]
                 h[x, y, lane] *= actual_ki[x, y, lane] / ki[x, y, lane]
                 moved[x, y, lane] = 0.0
-        for row, (x, new, z) in enumerate(effects):
+        for view, (x, z, new, _) in enumerate(views):
             # What the triple now lacks of ρ_ki is shared out as j is distributed given i.
             for lane in range(_LANES):
                 lack[lane], total[lane] = actual_ki[z, x, lane], _FLOOR
@@ -199,8 +192,8 @@ def _add_triples(
                 for lane in range(_LANES):
                     triple = f[x, y, lane] * g[y, z, lane] * h[z, x, lane]
                     triple += lack[lane] * (actual_ij[x, y, lane] / total[lane])
-                    moved[x, y, lane] -= rate[row, lane] * triple
-                    moved[new, y, lane] += rate[row, lane] * triple
-        for lane in range(used):
-            for x, y in np.ndindex(states, states):
-                half[owner[lane, 0], owner[lane, 1], x, y] += moved[x, y, lane]
+                    moved[x, y, lane] -= rate[0, view, lane] * triple
+                    moved[new, y, lane] += rate[0, view, lane] * triple
+        for x, y in np.ndindex(states, states):
+            for lane, pair in enumerate(of_ij):
+                gain[x, y, pair] += moved[x, y, lane]

@@ -23,12 +23,13 @@ from numpy.typing import NDArray
 
 from ...model import Model
 from ...model.chain import Chain
-from ...model.sites import ABSENT, Sites
 from ...results.request import Request
 from ..epochs import moved
 from .closure import Array, common_refusal
 from .independent import IndependentNodes
 from .marching import march
+
+_STEPS_AT_ONCE = 10_000
 
 
 def refusal(model: Model, request: Request) -> str | None:
@@ -45,24 +46,14 @@ class MixedNodes(IndependentNodes):
     """One node that stands for all, with one site of each size, on which it meets itself."""
 
     def __init__(self, chain: Chain) -> None:
-        nodes = np.where(np.tri(3, dtype=bool), 0, ABSENT).astype(np.int32)
-        once = np.zeros(1), np.array([0, 3]), np.zeros(1, np.int64), np.zeros(3, np.int32)
-        shared = chain.initial.mean(axis=0, keepdims=True)
-        super().__init__(chain, Sites(nodes, np.ones(3), *once), shared)
+        super().__init__(chain, chain.initial.mean(axis=0, keepdims=True))
+        self.steps_at_once = _STEPS_AT_ONCE
 
-    def arrays(self, epoch: int) -> tuple:
-        if epoch != self._epoch:
-            self.enter(epoch)
-            sites, tables = self.chain.sites, len(self.chain.site_factor)
-            by_size = [sites.rows(epoch, size) for size in (1, 2, 3)]
-            totals = [
-                np.bincount(sites.table[rows], sites.weight[rows], tables) for rows in by_size
-            ]
-            weights = np.repeat(totals, np.diff(self.effects.bounds), axis=0) / len(
-                self.chain.initial
-            )
-            self._mean = (self.value * weights).sum(axis=1, keepdims=True)
-        return *self._fixed, 0, self._mean, self.flow
+    def sites(self, epoch: int, size: int) -> tuple:
+        _, weight, table, values = super().sites(epoch, size)
+        total = np.bincount(table, weight, len(values)) @ values
+        nodes, table = np.zeros((1, 3), np.uint32), np.zeros(1, np.uint32)
+        return nodes, np.ones(1), table, total[None] / len(self.chain.initial)
 
     def linked(self, state: Array, links: NDArray[np.int32]) -> Array:
         return len(links) * np.outer(state, state)

@@ -1,4 +1,11 @@
-"""What ``"pair"``, ``"maxent"`` and ``"census"`` share: single nodes, followed by pairs."""
+"""What ``"pair"``, ``"maxent"`` and ``"census"`` share: single nodes, followed by pairs.
+
+Each pair is seen from either end: the *ordered pair* 2p is the pair p as it stands, and 2p + 1 is
+its reverse. A *view* is a change u v → x y as one node sees it, whose own state goes from u to x.
+So a link's cell gives two views, and one table by view and ordered pair holds all links' values.
+"""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,8 +13,10 @@ from numpy.typing import NDArray
 from ...compiled import kernel
 from ...model import Model
 from ...model.chain import Chain
-from ..epochs import moved
+from ..epochs import Indices, moved
 from .closure import Array, Closure
+
+ALONE = -1  # the other node's state in the view of a one-node change
 
 _ROUND_OFF = 1e-15
 
@@ -19,7 +28,7 @@ def three_node_refusal(model: Model) -> str | None:
     return None
 
 
-def linked_pairs(chain: Chain) -> NDArray[np.int64]:
+def linked_pairs(chain: Chain) -> Indices:
     """List the pairs that a link or a site ever joins, sorted and with the lower node first."""
     epochs = np.unique(chain.sites.network, return_index=True)[1]
     ends = np.vstack([chain.sites.nodes[chain.sites.size == 2, :2], *map(chain.links, epochs)])
@@ -27,19 +36,59 @@ def linked_pairs(chain: Chain) -> NDArray[np.int64]:
     return np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], len(chain.initial)))
 
 
+def list_views(chain: Chain) -> tuple[Indices, list[Indices]]:
+    """List the distinct views u, v, x, y.
+
+    Also give the view of each one-node cell, and of each link's cell from its source and target.
+    """
+    alone, linked = (np.hstack([chain.cells[n].before, chain.cells[n].after]) for n in (1, 2))
+    every = np.vstack([np.insert(alone, [1, 2], ALONE, axis=1), linked, linked[:, [1, 0, 3, 2]]])
+    views, number = np.unique(every, axis=0, return_inverse=True)
+    return np.ascontiguousarray(views), np.split(
+        number.ravel(), [len(alone), len(alone) + len(linked)]
+    )
+
+
 class PairClosure(Closure):
-    """Single nodes and the pairs in `ends`, which are sorted, each with its lower node first."""
+    """Single nodes, and the pairs in `ends`, which must hold every pair that a site joins."""
 
-    def __init__(self, model: Model, ends: NDArray[np.int64]) -> None:
-        super().__init__(model.chain)
+    def __init__(self, chain: Chain, ends: Indices) -> None:
+        super().__init__(chain)
         self.ends = ends
+        self.views, self.view_of_cell = list_views(chain)
+        self.ordered = np.hstack([ends, ends[:, ::-1]]).reshape(-1, 2)
+        self._keys = self.ordered @ [len(self.initial), 1]
+        self._room = tuple(np.empty((2, len(chain.shown))))
+        self._order = np.argsort(self._keys)
+        # By the two states and the ordered pair: the place of that probability in the state.
+        places = self.joints(np.arange(self.initial.size + len(ends) * self.flow[0].size))
+        both = np.stack([places.transpose(1, 2, 0), places.T], axis=3)
+        self.places = both.reshape(*self.flow.shape[1:], -1).copy()
 
-    def find(self, links: NDArray[np.int32]) -> NDArray[np.intp]:
-        """Give the pair of each link, whichever way it points."""
-        key = [len(self.initial), 1]
-        return np.searchsorted(self.ends @ key, np.sort(links) @ key)
+    def find(self, links: NDArray) -> Indices:
+        """Give the ordered pair of each link."""
+        keys = links @ [len(self.initial), 1]
+        return self._order[np.searchsorted(self._keys, keys, sorter=self._order)]
 
-    def joints(self, state: Array) -> Array:
+    def tabulate(self, epoch: int) -> Any:
+        """Give the rate or chance of each view: by node if it is alone, and by ordered pair."""
+        sites = self.chain.sites
+
+        def values(size: int, view: Indices) -> Array:
+            by_table = np.eye(len(self.views))[:, view] @ self.chain.values(epoch, size).T
+            return by_table[:, sites.table[rows[size]]] * sites.weight[rows[size]]
+
+        alone, from_source, from_target = self.view_of_cell
+        rows = {size: sites.rows(epoch, size) for size in (1, 2)}
+        by_node = np.zeros((len(self.views), len(self.initial)))
+        by_node[:, sites.nodes[rows[1], 0]] = values(1, alone)
+        links = self.find(sites.nodes[rows[2], :2])
+        by_pair = np.zeros((len(self.views), len(self.ordered)))
+        by_pair[:, links] = values(2, from_source)
+        by_pair[:, links ^ 1] += values(2, from_target)  # ^ 1 reverses an ordered pair
+        return by_node, by_pair
+
+    def joints(self, state: NDArray) -> NDArray:
         """View the probabilities by pair, state of its first node and state of its second."""
         states = self.initial.shape[1]
         return state[self.initial.size :].reshape(-1, states, states)
@@ -52,11 +101,10 @@ class PairClosure(Closure):
         return np.append(self.initial, joints)
 
     def linked(self, state: Array, links: NDArray[np.int32]) -> Array:
-        joints, upward = self.joints(state)[self.find(links)], links[:, 0] < links[:, 1]
-        return joints[upward].sum(axis=0) + joints[~upward].sum(axis=0).T
+        return state[self.places[:, :, self.find(links)]].sum(axis=2)
 
-    def intervene(self, state: Array, nodes: NDArray[np.int64], new: NDArray[np.int64]) -> Array:
-        for end, places in enumerate(self._places(nodes).T):
+    def intervene(self, state: Array, nodes: Indices, new: Indices) -> Array:
+        for end, places in enumerate(self._among(nodes)[self.ends.T]):
             joints, touched = self.joints(state).swapaxes(1, 1 + end), places >= 0
             joints[touched] = moved(joints[touched], new[places[touched]])
         return super().intervene(state, nodes, new)
@@ -67,58 +115,46 @@ class PairClosure(Closure):
 
     def renormalise(self, state: Array) -> None:
         super().renormalise(state)
-        _match_margins(self.singles(state), self.joints(state), self.ends)
+        _match_margins(self.singles(state), self.joints(state), self.ends, *self._room)
 
-    def distinct_pairs(self, state: Array, nodes: NDArray[np.int64]) -> Array:
-        places = self._places(nodes)
-        chosen = (places >= 0).all(axis=1)
-        first, second = places[chosen].T
-        joints = self.joints(state)[chosen]
+    def distinct_pairs(self, state: Array, nodes: Indices) -> Array:
+        ends = self._among(nodes)[self.ordered]
+        chosen = (ends >= 0).all(axis=1)
+        first, second = ends[chosen].T
         pairs = np.full((len(nodes), self.initial.shape[1]) * 2, np.nan)
-        pairs[first, :, second, :] = joints
-        pairs[second, :, first, :] = joints.transpose(0, 2, 1)
+        pairs[first, :, second, :] = state[self.places.transpose(2, 0, 1)[chosen]]
         return pairs
 
-    def _places(self, nodes: NDArray[np.int64]) -> NDArray[np.int64]:
-        """Find the ends of each pair among some nodes; -1 for one that is not there."""
+    def _among(self, nodes: Indices) -> Indices:
+        """Find each node among some nodes; -1 for one that is not there."""
         place = np.full(len(self.initial), -1)
         place[nodes] = np.arange(len(nodes))
-        return place[self.ends]
+        return place
 
 
-@kernel()
-def _match_margins(singles: Array, joints: Array, ends: NDArray) -> None:
+@kernel(allocates=False)
+def _match_margins(
+    singles: Array, joints: Array, ends: Indices, rows: Array, columns: Array
+) -> None:
     """Make each pair a distribution whose margins are its nodes', by a change as small as the gap.
 
     Scale down what exceeds a margin, then share out what is missing as a product. This follows
-    the rounding step of Altschuler, Weed and Rigollet (arXiv:1705.09634).
+    the rounding step of Altschuler, Weed and Rigollet (arXiv:1705.09634). `rows` and `columns`
+    are room for a number by state.
     """
-    states = singles.shape[1]
-    rows, columns = np.empty(states), np.empty(states)
-    for pair in range(len(ends)):
-        i, j = ends[pair, 0], ends[pair, 1]
-        rows[:] = 0.0
-        columns[:] = 0.0
-        for a in range(states):
-            for b in range(states):
-                joints[pair, a, b] = max(joints[pair, a, b], 0.0)
-                rows[a] += joints[pair, a, b]
-                columns[b] += joints[pair, a, b]
-        for a in range(states):
-            rows[a] = singles[i, a] / rows[a] if rows[a] > singles[i, a] else 1.0
-            columns[a] = singles[j, a] / columns[a] if columns[a] > singles[j, a] else 1.0
-        for a in range(states):
-            for b in range(states):
-                joints[pair, a, b] *= min(rows[a], columns[b])
-        missing = 0.0
-        for a in range(states):
-            row, column = singles[i, a], singles[j, a]
-            for b in range(states):
-                row -= joints[pair, a, b]
-                column -= joints[pair, b, a]
-            rows[a], columns[a] = max(row, 0.0), max(column, 0.0)
-            missing += rows[a]
+    for joint, (i, j) in zip(joints, ends):  # noqa: B905
+        for a, b in np.ndindex(joint.shape):
+            joint[a, b] = max(joint[a, b], 0.0)
+        for a in range(len(joint)):
+            row, column = joint[a].sum(), joint[:, a].sum()
+            rows[a] = singles[i, a] / row if row > singles[i, a] else 1.0
+            columns[a] = singles[j, a] / column if column > singles[j, a] else 1.0
+        for a, b in np.ndindex(joint.shape):
+            joint[a, b] *= min(rows[a], columns[b])
+        for a in range(len(joint)):
+            rows[a] = max(singles[i, a] - joint[a].sum(), 0.0)
+            columns[a] = max(singles[j, a] - joint[:, a].sum(), 0.0)
+        missing = rows.sum()
         if missing > _ROUND_OFF:
-            for a in range(states):
-                for b in range(states):
-                    joints[pair, a, b] += rows[a] * columns[b] / missing
+            for a, b in np.ndindex(joint.shape):
+                joint[a, b] += rows[a] * columns[b] / missing

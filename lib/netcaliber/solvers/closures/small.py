@@ -52,6 +52,4 @@ def fastest_growth(closure: Closure, state: Array, epoch: int, amplified: NDArra
     closure.singles(even)[:] = 1 / states
     closure.change(even, epoch)
     size = 3 if len(closure.chain.cells[3].value) else 2
-    return states**size * closure.flow[:, amplified[closure.effects.moves[:, 1]]].max(
-        initial=1e-300
-    )
+    return states**size * closure.flow[:, :, amplified].max(initial=1e-300)

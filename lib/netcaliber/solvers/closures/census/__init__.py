@@ -24,8 +24,6 @@ rules and ``activity``.
 from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
-from itertools import pairwise
-from typing import Self
 
 import numpy as np
 
@@ -34,11 +32,10 @@ from ....model import Model
 from ....results.request import Request
 from ..closure import common_refusal
 from ..marching import march
-from ..pairs import PairClosure, linked_pairs, three_node_refusal
+from ..pairs import linked_pairs, list_views, three_node_refusal
 from .censuses import count_censuses
-from .joint import Joint, view_changes
+from .joint import Joint
 from .kernels import RUN, Array, Indices
-from .stepping import integrate
 
 MOST_CELLS = 20_000_000  # censuses × pairs × S²; one step then takes up to a second
 
@@ -62,7 +59,7 @@ def refusal(model: Model, request: Request) -> str | None:
             f"nodes in {states} states have {Decimal(censuses):,.7g} censuses and at least "
             f"{pairs:,} pairs"
         )
-    changes = len(view_changes(chain))
+    changes = len(list_views(chain)[0])
     by_census = _COPIES * pairs * states**2 + changes * (nodes * (states + 2) + states**2 + 1)
     by_thread = states**2 * (censuses + RUN * (2 * changes + 7))
     numbers = censuses * (by_census + states**3) + thread_count() * by_thread + 8 * pairs * changes
@@ -72,63 +69,16 @@ def refusal(model: Model, request: Request) -> str | None:
 
 def evolve(model: Model, request: Request) -> Iterator[dict[str, Array]]:
     """Yield the variables at each recorded time."""
-    margins = Margins(model)
-    for snapshot in march(margins, request):
+    closure = Joint(model.chain)
+    for snapshot in march(closure, request):
         if "census" in request.record:
-            snapshot["census"] = margins.census(snapshot["probability"].sum(axis=0))
+            means = snapshot["probability"].sum(axis=0)
+            counts = (
+                np.eye(len(means), dtype=np.int64)[:, model.chain.shown] @ closure.censuses.counts
+            )
+            weights = _with_means(closure.weights(closure.cells), counts, means)
+            snapshot["census"] = np.array([np.bincount(count, weights) for count in counts])
         yield snapshot
-
-
-class Margins(PairClosure):
-    """The single nodes and pairs that are left of a `Joint` once the census is summed out."""
-
-    def __init__(self, model: Model) -> None:
-        super().__init__(model, linked_pairs(model.chain))
-        self.joint = Joint(model.chain, self.ends)
-        self._step_size = np.inf
-
-    def stepper(self, end: float) -> Self:
-        return self
-
-    def advance(self, state: Array, epoch: int, stops: list[float]) -> Iterator[Array]:
-        if not self.chain.continuous:
-            for _ in super().advance(state, epoch, stops):
-                yield self.read()
-            return
-        for now, stop in pairwise(stops):
-            self._step_size = integrate(self.joint, epoch, now, stop - now, self._step_size)
-            yield self.read()
-
-    def step(self, state: Array, epoch: int, steps: int) -> None:
-        self.joint.step(epoch)
-
-    def intervene(self, state: Array, nodes: Indices, new: Indices) -> Array:
-        self.joint.intervene(nodes, new)
-        return state
-
-    def read(self) -> Array:
-        """Give the state as any pair closure lays it out."""
-        pairs = self.joint.cells.sum(axis=3)
-        singles = self.joint.by_node(np.stack([pairs.sum(axis=2), pairs.sum(axis=1)], axis=1))
-        state = np.append(singles, pairs[: len(self.ends)])
-        self.renormalise(state)
-        return state
-
-    def change(self, state: Array, epoch: int) -> Array:
-        kept = self.joint.cells.copy()
-        self.joint.step(epoch)
-        same = (self.joint.changes.states[:, None, ::2] == self.effects.moves).all(axis=2)
-        self.flow = self.joint.by_node(self.joint.made) @ same
-        change = self.read() - state
-        self.joint.cells = kept
-        return change
-
-    def census(self, populations: Array) -> Array:
-        """Give the chance of each count of each of the user's states."""
-        counts = np.eye(len(populations), dtype=np.int64)[:, self.chain.shown]
-        counts = counts @ self.joint.censuses.counts
-        weights = _with_means(self.joint.weights(), counts, populations)
-        return np.array([np.bincount(count, weights) for count in counts])
 
 
 def _with_means(weights: Array, counts: Indices, means: Array) -> Array:

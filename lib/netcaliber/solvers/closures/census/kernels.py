@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from ....compiled import kernel
 from ...epochs import Array, Indices
+from ..pairs import ALONE
 
 RUN = 128
-ALONE = -1  # the other node's state in a one-node change
 _TINY = 1e-200  # added to a divisor that is 0 only where the dividend is
 _NEGLIGIBLE = 1e-60  # set to 0, since products of less are subnormal and very slow
 _NOTICEABLE = 1e-10  # the least probability whose rate may shorten a step
@@ -22,7 +22,7 @@ _FAST = {"contract", "reassoc", "nnan", "ninf", "nsz"}
 
 
 class Changes(NamedTuple):
-    """The changes u v → x y as a node in the state u sees them, and what they do to a census."""
+    """The views u v → x y of `pairs`, and what each of those changes does to a census."""
 
     states: Indices  # u, v, x and y
     reverse: Indices  # the same change, seen from the other node

@@ -5,12 +5,16 @@ order. Its result is a mixture of Euler steps, so it cannot make a probability n
 holds three copies of the state where the other closures' integrator holds dozens.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ....progress import report
 from ..closure import too_slow
-from .joint import Joint
 from .kernels import Array
+
+# Makes an Euler step of some length in place, and gives the greatest rate of leaving a cell.
+Euler = Callable[[float], float]
 
 MOST_STEPS = 1_000_000  # that an epoch may still need, at the pace of the last `_PACE_EVERY`
 
@@ -20,18 +24,18 @@ _TOLERANCE = 1e-7  # for the error that one step makes in a pair's or a census's
 _ERROR_WEIGHTS = 0.1 - np.array([0.2, 0, 0, 0.3, 0, 0, 0.2, 0, 0.3, 0])
 
 
-def integrate(joint: Joint, epoch: int, start: float, duration: float, stride: float) -> float:
-    """Cover a span of time within one epoch, and give the length of step to try next."""
+def integrate(cells: Array, euler: Euler, start: float, duration: float, stride: float) -> float:
+    """Cover a span of time within one epoch, in place, and give the length of step to try next."""
     done, marked, steps = 0.0, 0.0, 0
     while done < duration:
         pieces = max(1.0, np.ceil((duration - done) / stride))
-        span, before = (duration - done) / pieces, joint.cells.copy()
-        error, fastest = _try_step(joint, epoch, span, before)
+        span, before = (duration - done) / pieces, cells.copy()
+        error, fastest = _try_step(cells, euler, span, before)
         longest = 6 / fastest if fastest else np.inf  # beyond it, a stage would drain a cell
         growth = 0.9 * (_TOLERANCE / error) ** 0.25 if error else np.inf
         stride = min(span * max(growth, 0.2), 5 * max(span, stride), 0.95 * longest)
         if error > _TOLERANCE or span > longest:
-            joint.cells = before
+            cells[:] = before
         else:
             done = done + span if pieces > 1 else duration
         report(start + done)
@@ -43,23 +47,25 @@ def integrate(joint: Joint, epoch: int, start: float, duration: float, stride: f
     return stride
 
 
-def _try_step(joint: Joint, epoch: int, span: float, before: Array) -> tuple[float, float]:
+def _try_step(cells: Array, euler: Euler, span: float, before: Array) -> tuple[float, float]:
     """Make one step. Give its error and the greatest rate met, and stop once that is too great."""
     error, fastest = 0.0, 0.0
     for stage, weight in enumerate(_ERROR_WEIGHTS):
         if stage == 5:
-            kept = 0.04 * before + 0.36 * joint.cells
-            joint.cells = 0.6 * before + 0.4 * joint.cells
+            kept = 0.04 * before + 0.36 * cells
+            cells *= 0.4
+            cells += 0.6 * before
         if stage in (0, 5):
-            watched = _watch(joint)
-        fastest = max(fastest, joint.step(epoch, span / 6))
+            watched = _watch(cells)
+        fastest = max(fastest, euler(span / 6))
         if span * fastest > 6:
             return 0.0, fastest
-        earlier, watched = watched, _watch(joint)
+        earlier, watched = watched, _watch(cells)
         error = error + 6 * weight * (watched - earlier)
-    joint.cells = kept + 0.6 * joint.cells
+    cells *= 0.6
+    cells += kept
     return float(np.abs(error).max()), fastest
 
 
-def _watch(joint: Joint) -> Array:
-    return np.append(joint.cells.sum(axis=3), joint.cells[0].sum(axis=(0, 1)))
+def _watch(cells: Array) -> Array:
+    return np.append(cells.sum(axis=3), cells[0].sum(axis=(0, 1)))
