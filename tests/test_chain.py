@@ -169,6 +169,7 @@ def infection(**parts):
         (infection(target=[1, -1, 1, 1]), "at the node 1 is -1"),
         (infection(source=[1, 1, math.nan, 1]), "NaN at 1 of the nodes: 2"),
         (infection(source=[1, 1, "old", 1]), "text or NaN at 1 of the nodes: 2"),
+        ({"factors": {"recovery": nc.Factor(node=2)}}, "node factor of 'recovery'.*single int"),
         (infection(source=2), "an entry for each node.*single int"),
         (infection(source=np.array(2.0)), "an entry for each node"),
         (infection(source={0, 1, 2, 3}), "an entry for each node"),

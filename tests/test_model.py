@@ -274,3 +274,24 @@ def test_nodes_without_links_still_obey_one_node_rates(method):
     else:
         result, tolerance = nc.solve(model, [1], method=method), 1e-7
     assert result["population"][0, 1].item() == pytest.approx(3 / math.e, abs=tolerance)
+
+
+@pytest.mark.parametrize(
+    ("data", "columns", "firsts"),
+    [
+        ([1.0, 2, 3], [1, 2, 2], [0, 2, 3, 3]),
+        ([2.0, 1, 3], [2, 1, 2], [0, 2, 3, 3]),  # out of order
+        ([1.0, 1, 1, 3], [1, 2, 2, 2], [0, 3, 4, 4]),  # with a link in two parts
+        ([1.0, 2, 3, 0], [1, 2, 2, 0], [0, 2, 3, 4]),  # with a stored zero
+    ],
+)
+def test_a_model_neither_changes_a_sparse_matrix_nor_follows_its_changes(data, columns, firsts):
+    matrix = sparse.csr_array((data, np.int32(columns), np.int32(firsts)), (3, 3))
+    shun = nc.Process(["S", "I"], {"shun": "S I -> S I; cut"}, rates={"shun": 1})
+    chain = nc.Model(shun, matrix, {}).chain
+    arrays = matrix.data, matrix.indices, matrix.indptr
+    assert [array.tolist() for array in arrays] == [data, columns, firsts]
+    for array in arrays:
+        array[:] = 0
+    assert chain.links(0).tolist() == chain.sites.nodes[:, :2].tolist() == [[0, 1], [0, 2], [1, 2]]
+    assert chain.moving.weight.tolist() == chain.sites.weight.tolist() == [1, 2, 3]

@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 
 class Links(NamedTuple):
-    """A network that may change in time. One that comes back is held once."""
+    """A network that may change in time. One that comes back is held once.
+
+    The weights may share their arrays with the user's matrix, so copy whatever is to be kept.
+    """
 
     index: Mapping[Hashable, int]  # type: ignore[assignment]  # each node's position
     starts: NDArray[np.float64]  # when each network comes into force
@@ -36,10 +39,22 @@ def read_links(network: Any, weight: Hashable | None, continuous: bool) -> Links
     first = as_graph_or_matrix(first)
     graphs = [first, *(as_graph_or_matrix(graph, beside=first) for graph in later)]
     index = index_of(first) if _has_labels(first) else Counted(first.shape[0])
-    weights = [list_links(graph, index, weight).tocsr() for graph in graphs]
-    for matrix in weights:
-        matrix.eliminate_zeros()
+    weights = [_weights(graph, index, weight) for graph in graphs]
     return Links(index, starts, order, graphs, weights, weight)
+
+
+def _weights(
+    network: Any, index: Mapping[Hashable, int], attribute: Hashable | None
+) -> sparse.csr_array:
+    """Add up parallel links, and drop those of weight 0."""
+    links = list_links(network, index, attribute)
+    if isinstance(network, sparse.csr_array | sparse.csr_matrix) and links.data.all():
+        matrix = sparse.csr_array(network, dtype=float)  # not a copy, since it may be large
+        if matrix.has_canonical_format:
+            return matrix
+    matrix = links.tocsr()
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def list_links(

@@ -141,7 +141,7 @@ class Model(Fixed):
         moving = None
         if process.adaptive:
             ends = np.dstack([(term.source, term.target) for term in terms])
-            weights = links.weights[0].data
+            weights = links.weights[0].data.copy()
             moving = Moving(is_directed(links), weights, ends, link_factors(terms, sites))
         stages = len(process.shown) - len(process.states)
         self.chain = Chain(
@@ -155,7 +155,10 @@ class Model(Fixed):
             site_factor=site_factor,
             time_factor=np.column_stack([term.at(starts) for term in terms]),
             maps={int(starts.searchsorted(time)): each for time, each in maps.items()},
-            adjacency=[(matrix.indptr, matrix.indices) for matrix in links.weights],
+            adjacency=[
+                (each.indptr.astype(np.int32), each.indices.astype(np.int32))
+                for each in links.weights
+            ],
             moving=moving,
             synchronous=process.synchronous,
             responses=tabulate(process, links) if process.responses else None,

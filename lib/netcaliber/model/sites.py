@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .fixed import read_only
-from .links import Links, without_loops
+from .links import Links
 from .numbers import ranks
 
 ABSENT = -1
 MOST_PATHS = 20_000_000
 
-_Part = tuple[Iterable[NDArray], NDArray[np.float64]]  # the nodes, by place in a site, and weights
+_Part = tuple[list[NDArray], NDArray[np.float64]]  # the nodes, by place in a site, and weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,16 +120,22 @@ def build_sites(
     members = [columns for block in blocks for columns, _ in block]
     weight = np.concatenate([weights for block in blocks for _, weights in block])
     del blocks  # so that a large network's weights are not held twice beside its nodes
-    nodes = np.full((len(weight), 3), ABSENT, np.int32)
-    unfilled = nodes
-    for columns in members:
-        for place, column in enumerate(columns):
-            unfilled[: len(column), place] = column
-        unfilled = unfilled[len(column) :]
+    nodes = _stack(members, len(weight))
+    del members
     for first, last in pairwise(bounds if draws_one_site else ()):
         weight[first:last] /= weight[first:last].cumsum()[-1:]
     table = np.zeros(len(weight), np.int32)
     return Sites(nodes, weight, links.starts, bounds, links.network, table)
+
+
+def _stack(members: list[list[NDArray]], count: int) -> NDArray[np.int32]:
+    """Put the nodes of all parts in one array of three columns."""
+    nodes = unfilled = np.full((count, 3), ABSENT, np.int32)
+    for columns in members:
+        for place, column in enumerate(columns):
+            unfilled[: len(column), place] = column
+        unfilled = unfilled[len(column) :]
+    return nodes
 
 
 def _loops(matrix: sparse.csr_array) -> _Part:
@@ -138,8 +144,9 @@ def _loops(matrix: sparse.csr_array) -> _Part:
 
 
 def _pairs(matrix: sparse.csr_array) -> _Part:
-    links = without_loops(matrix).tocoo(copy=False)
-    return links.coords, links.data
+    links = matrix.tocoo(copy=False)
+    apart = links.row != links.col
+    return [links.row[apart], links.col[apart]], links.data[apart]
 
 
 def _size(nodes: NDArray[np.int32]) -> NDArray[np.int8]:
