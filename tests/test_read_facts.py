@@ -135,8 +135,23 @@ def test_outbreaks_are_kept_apart(column):
     assert evidence(counts[:2], stats.poisson) == pytest.approx(each[0])
 
 
+def test_an_outbreak_may_have_several_realisations():
+    rows = about_i(value=1, outbreak=["a", "a", "b"], realisation=[1, 2, 1])
+    assert len(read_outbreaks(SIR, rows, "observed")) == 3
+
+
+@pytest.mark.filterwarnings("ignore:.*count in days")
+def test_dated_outbreaks_must_begin_on_one_date():
+    days = ["2024-03-01", "2024-03-03", "2024-03-01", "2024-03-02"]
+    rows = pd.DataFrame({"date": days, "outbreak": [*"aabb"], "state": "I", "value": 1})
+    outbreaks = read_outbreaks(SIR, rows, "observed")
+    assert [facts.time.tolist() for facts in outbreaks] == [[0, 2], [0, 1]]
+    with pytest.raises(ValueError, match="row 3: .*begin later"):
+        read_outbreaks(SIR, rows.drop(index=2), "observed")
+
+
 def test_outbreaks_with_nearly_one_name_draw_a_note():
-    with pytest.warns(UserWarning, match="kept apart.*'South.'"):
+    with pytest.warns(UserWarning, match="'south' and 'South.' are kept apart"):
         read_outbreaks(SIR, about_i(value=1, outbreak=["south", "South."]), "observed")
 
 
@@ -219,7 +234,7 @@ def test_the_newer_classes_of_scipy_serve_as_noise():
         ({"value": [1] * 2}, lambda true: stats.norm(true, np.ones(2)), "column 'noise'"),
         ({"value": [1]}, lambda true, seen: stats.binom(true, seen), "takes 'seen'"),
         ({"value": [1], "sd": [None]}, lambda true, sd: stats.norm(true, sd), "row 0: .*'sd'"),
-        ({"value": [1], "noise": "pcr"}, {"lft": stats.poisson}, "row 0: .*not 'pcr'"),
+        ({"value": [1], "noise": "pcr"}, {"lft": stats.poisson}, "row 0: Unknown noise 'pcr'"),
         ({"value": [1]}, {"states": stats.poisson}, "Did you mean 'state'"),
         ({"value": 3, "node": [[1, 2]]}, None, "the most is 2"),
         ({"value": 1, "node": [[1, 1]]}, None, "each node of a group once"),

@@ -401,7 +401,7 @@ def test_workbooks(read):
     }
     matrix = pd.DataFrame([[0, 2, 0], [2, 0, 5], [0, 5, 0]], list("abc"), list("abc"))
     both = workbook(index=True, ties=listed, matrix=matrix)
-    with pytest.raises(ValueError, match="several sheets.*part='ties'"):
+    with pytest.raises(ValueError, match="sheets are 'ties', 'matrix'.*part='ties'"):
         read(both)
     assert edges(read(both, part="matrix")) == edges(read(both, part=1)) == ABC
     with pytest.raises(ValueError, match="line 4: 'x'"):
@@ -411,12 +411,16 @@ def test_workbooks(read):
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        ("graph [ node [ id 1 ] edge [ source 1 target 1 weight 1 weight 2 ] ]", {}, "Keep one"),
+        (
+            "graph [ node [ id 1 ] edge [ source 1 target 1 weight 1 weight 2 ] ]",
+            {},
+            r"'\[1, 2\]' in the column 'weight'",
+        ),
         ("who,a,b,c\na,0,2,0\nb,2,0,5\nc,0,5,0\nstrength,2,7,5", {}, "square"),
         (zipped({"xl/workbook.xml": "<"}), {}, "damaged"),
         (",x,y,z\nrose,#DIV/0!,0,7\nsage,0,2,9", {}, "line 2: '#DIV/0!' is not a number"),
         ("x,y,z\n1.5,0,7\n0,2,9", {}, "Which of the columns"),
-        ('// by hand\n{"nodes": []}', {}, "line 1: This is not valid JSON"),
+        ('// by hand\n{"nodes": []}', {}, "not valid JSON.*line 1 "),
         ("1 2", {"part": "x"}, "no sheets, files or networks"),
         ("i,j,x\n1,2,a", {"tie": "x"}, "column of numbers"),
         ("i,j,x\n1,2,a", {"layer": "y"}, "Unknown edge attribute 'y'"),

@@ -145,9 +145,7 @@ def test_repeats(read):
     assert edges(summed) == {("a", "b"): 3, ("b", "c"): 4}
     assert summed["a"]["b"]["year"] == 2001
     assert summed.graph["merged"] == 1
-    assert (
-        "line 3) were merged, adding up 'weight', keeping the first 'year'" in summed.graph["notes"]
-    )
+    assert "line 3) were merged, adding up 'weight'" in summed.graph["notes"]
     assert edges(read(content, repeats="first"))["a", "b"] == 1
     assert read(content, repeats="keep").number_of_edges() == 3
     assert edges(read("a b 2\nb a 2\nb c 1\nc b 1")) == {("a", "b"): 2, ("b", "c"): 1}
@@ -299,8 +297,8 @@ def test_matrix_market_as_scipy_writes_it(read, tmp_path):
         ("# x\nsource,target\n\na,b\nTotal,\n", "line 5: A row needs"),
         ('source,target,note\na,b,"x\ny"\nc,,z', "line 4: A row needs"),
         ("source,target,weight\na,b,1\nb,c,heavy", "line 3: 'heavy' in the column 'weight'"),
-        ("source,target,weight\na,b,1,5", "line 2: This row has 4 fields"),
-        ("a,b\n" * 300 + "a,b,c,d", "line 301: This row has 4 fields"),
+        ("source,target,weight\na,b,1,5", "line 2: This row has more fields"),
+        ("a,b\n" * 300 + "a,b,c,d", "line 301: This row has more fields"),
         ("a b 1\nb c inf", "line 2: A weight is infinite"),
         ("a b 1\nb c 2\nc d 2*3", r"line 3: '2\*3'"),
         ("a;b;1,234", "line 1: .*could be 1234 or 1.234.*decimal="),
@@ -317,7 +315,7 @@ def test_matrix_market_as_scipy_writes_it(read, tmp_path):
         (gzip.compress(CLEAN.encode())[:-9], "cut short"),
         (b"PK\3\4abc", "save the sheet as CSV"),
         ('{"elements": []}', "none of the formats"),
-        ("*Vertices 2\n*Edges\n1 3", "line 3: '3' is not a vertex"),
+        ("*Vertices 2\n*Edges\n1 3", "line 3: An edge names '3'"),
         ("*Vertices 2\n*Matrix\n0 1\n1", "line 2: .*3 entries"),
         ("*Vertices 9000000000\n", "line 1: .*past the limit"),
         ("%%MatrixMarket matrix array real general\n90000 90000\n", "line 2: .*past the limit"),
@@ -328,8 +326,8 @@ def test_matrix_market_as_scipy_writes_it(read, tmp_path):
         ("graph [ node [ id 1 ] node [ id 1 ] ]", "same id"),
         ("graph [ node [ id 1 ]", "never closed"),
         ("graph [\nnode [ id 1 ]\n@ ]", "line 3: '@' is not GML"),
-        ("<graphml>\n<graph>\n</graphml>", "line 3: This is not well-formed"),
-        ('<!DOCTYPE g [\n<!ENTITY a "b">]><graphml/>', "line 2: .*entities"),
+        ("<graphml>\n<graph>\n</graphml>", "not well-formed.*line 3,"),
+        ('<!DOCTYPE g [\n<!ENTITY a "b">]><graphml/>', "entities"),
         (
             '<gexf><graph><edges>\n<edge source="a" target="b" weight="x"/></edges></graph></gexf>',
             "'x' in the column 'weight'",

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import netcaliber as nc
+from netcaliber.readers.curves import read_curves
 from netcaliber.readers.facts import read_facts, read_outbreaks
 
 SIR = nc.Model(nc.processes.sir(1, 0.5), nx.Graph([(0, 1), (1, 2), (2, 3), (0, 2)]), {0: "I"})
@@ -93,15 +94,15 @@ def test_what_may_not_be_meant_draws_a_note(saved, text, options, note):
         ("day,cases|1,3|2,<5", {}, "line 3: '<5' in the column 'cases'"),
         ("day,new|1,3", {}, "Unknown column 'cases'"),
         ("day,cases|01/03/2024,2|02/03/2024,3", {}, "ambiguous.*dayfirst="),
-        ("day,cases|1,3", {"start": "2024-03-01"}, "start must be a column, or a number"),
+        ("day,cases|1,3", {"start": "2024-03-01"}, "'2024-03-01' .*is not a number"),
         ("day,cases|1,3", {"start": 5}, "Nothing is observed from time 0"),
         ("day,cases", {}, "Nothing is observed"),
-        ("day,first,cases|2024-03-01,1,3", {"start": "first"}, "both be dates"),
+        ("day,first,cases|2024-03-01,1,3", {"start": "first"}, "line 2: '1' .*is not a time"),
         ("day,home,cases|2024-03-01,a,3", {"outbreak": "home"}, "Give time 0 in start="),
         ("day,age,cases|1,old,3", {"node": "age", "members": {"a": [1]}}, "Unknown group 'old'"),
         ("day,cases|1,3", {"interactions": "cases"}, "Say what the columns count"),
         ("day,cases|1,3", {"members": {"a": [1]}}, "needs node="),
-        ("day,cases|1,3", {"start": {"a": 1}}, "start is one date"),
+        ("day,cases|1,3", {"start": {"a": 1}}, "start=.* is not a number"),
         ("day,cases|1,3", {"cumulative": "no"}, "True, False"),
     ],
 )
@@ -173,6 +174,12 @@ def test_fit_curves_asks_about_groups_and_takes_their_sum(saved):
 def test_fit_curves_says_how_to_give_its_times(saved, text, message):
     with pytest.raises(ValueError, match=message):
         nc.fit_curves(SIR, saved(text), method="mixed")
+
+
+def test_fit_curves_takes_facts_whose_times_are_in_the_index():
+    data = read_curves(SIR, pd.DataFrame({"state": ["I", "R", "I"], "value": [2, 1, 3]}, [1, 1, 2]))
+    assert data.times.tolist() == [1, 2]
+    np.testing.assert_array_equal(data.values[:, 1:], [[2, 1], [3, np.nan]])
 
 
 def test_fit_curves_refuses_counts_of_an_interaction(saved):

@@ -57,7 +57,7 @@ def test_shapes_and_rules_that_move_links(read):
 
 
 def test_advice_on_an_encoding_can_be_followed(read):
-    with pytest.raises(ValueError, match=r"line 1: .*Save the file as UTF-8\.$"):
+    with pytest.raises(ValueError, match=r"line 1: .*Save the file as UTF-8"):
         read("# Грипп\n" + SIS, "cp1251")
 
 
@@ -66,22 +66,22 @@ def test_advice_on_an_encoding_can_be_followed(read):
     [
         ("[rates]", "[rate]", "line 7: Unknown key 'rate'. Did you mean 'rates'"),
         ("states =", "format_version = 2\nnew = 1\nstates =", "line 1: .*not 2. Upgrade"),
-        ("states =", 'mirror = "false"\nstates =', "line 1: mirror must be true or false"),
-        ("recovery = 1", "recovery = 1\nmirror = true", "line 10: mirror stands inside"),
-        ("0.5", "0,5", "line 8: This is not valid TOML"),
-        ("0.5", '"1/2"', "line 8: The value of 'infection' must be a number"),
-        ("recovery = 1", "recovery = 1\n[shapes]\nrecovery = 0.5", "line 11: .*shape"),
+        ("states =", 'mirror = "false"\nstates =', "line 1: 'mirror' must be true or false"),
+        ("recovery = 1", "recovery = 1\nmirror = true", "line 10: .*above the first table"),
+        ("0.5", "0,5", "not valid TOML.*line 8,"),
+        ("0.5", '"1/2"', "line 4 or 8: The value of 'infection' in .rates. must be a number"),
+        ("recovery = 1", "recovery = 1\n[shapes]\nrecovery = 0.5", "or 11: .*shape"),
         ("recovery = 1", "recovery = 1\n[shapes]\nrecover = 2", "line 11: .*'recover'"),
-        ("recovery = 1", 'recovery = 1\n[shapes]\nrecovery = "2"', "line 11: .*a number"),
+        ("recovery = 1", 'recovery = 1\n[shapes]\nrecovery = "2"', "or 11: .*a number"),
         ('"I S -> I I"', '"I S -> I I; rewire to X"', "line 4: .*'X'"),
-        ("0.5", "true", "line 8: The value of 'infection' must be a number"),
-        ("0.5", "-1", "line 8: .*not negative"),
+        ("0.5", "true", "line 4 or 8: The value of 'infection' in .rates. must be a number"),
+        ("0.5", "-1", "line 4 or 8: .*not negative"),
         ("recovery = 1", "recover = 1", "line 9: Unknown interaction 'recover'"),
         ("recovery = 1", "", "line 5: rates has no value for 'recovery'"),
         ('"I -> S"', '"I -> R"', "line 5: Unknown state 'R'"),
         ('"I S -> I I"', '"I S -> I"', "line 4: Malformed"),
-        ('["S", "I"]', '["S", "S"]', "line 1: .*listed twice"),
-        ('states = ["S", "I"]', "", "states is missing"),
+        ('["S", "I"]', '["S", "S"]', "line 1 .*listed twice"),
+        ('states = ["S", "I"]', "", "missing: states"),
         ("[rates]", "[weights]\n[rates]", "exactly one"),
     ],
 )

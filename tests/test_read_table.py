@@ -7,8 +7,8 @@ import pytest
 
 import netcaliber as nc
 from netcaliber.readers.log import COLUMNS, read_log
+from netcaliber.readers.reading import File, reading
 from netcaliber.readers.table import Table
-from netcaliber.readers.text import File
 from netcaliber.readers.values import numbers
 
 
@@ -22,12 +22,13 @@ from netcaliber.readers.values import numbers
         ("time I\n1 3,5\n2\n", [2, 3]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*skipped as a title")
 def test_rows_keep_their_line_numbers(tmp_path, content, lines):
     (tmp_path / "cases.csv").write_text(content)
-    table = Table(tmp_path / "cases.csv", "cases", ["time"]).frame
-    assert list(table) == ["time", "I"]
-    assert table["time"].to_dict() == dict(zip(lines, ["1", "2"], strict=True))
-    np.testing.assert_array_equal(numbers(table["I"], File("cases.csv")), [3.5, np.nan])
+    table = Table(tmp_path / "cases.csv", "cases", ["time"])
+    assert list(table.frame) == ["time", "I"]
+    assert table.frame["time"].to_dict() == dict(zip(lines, ["1", "2"], strict=True))
+    np.testing.assert_array_equal(table.numbers("I"), [3.5, np.nan])
 
 
 @pytest.mark.parametrize(
@@ -40,13 +41,14 @@ def test_rows_keep_their_line_numbers(tmp_path, content, lines):
     ],
 )
 def test_the_whole_column_decides_the_decimal_mark(cells, values):
-    assert numbers(pd.Series(cells), File("x")).tolist() == values
+    with reading(File("x")):
+        assert numbers(pd.Series(cells)).tolist() == values
 
 
 @pytest.mark.parametrize("cells", [["0,5", "1.5"], ["1", "1_0"], ["1", "1 2"], ["1", "1,500"]])
 def test_doubtful_numbers_are_refused(cells):
-    with pytest.raises(ValueError, match=r"cases.csv, line \d: '"):
-        numbers(pd.Series(cells, [2, 3]), File("cases.csv"))
+    with pytest.raises(ValueError, match=r"cases.csv, line \d: '"), reading(File("cases.csv")):
+        numbers(pd.Series(cells, [2, 3]))
 
 
 def times(data, tmp_path=None):
@@ -137,22 +139,30 @@ def test_a_dated_table_with_totals_is_fitted_as_its_days_are(tmp_path):
     assert fit.model.process.values["recovery"] == pytest.approx(np.log(2), rel=1e-4)
 
 
-@pytest.mark.parametrize("content", ["time,Иван\n1,2".encode("cp1251"), b"time;I\n1,500;2"])
-def test_advice_names_no_option_that_the_call_lacks(tmp_path, content):
-    (tmp_path / "cases.csv").write_bytes(content)
-    with pytest.raises(ValueError, match="UTF-8|another way") as caught:
-        times(tmp_path / "cases.csv")
-    assert "=" not in str(caught.value)
+@pytest.mark.parametrize(
+    ("content", "option", "value"),
+    [
+        ("time,I,Иван\n1,2".encode("cp1251"), "encoding", "cp1251"),
+        (b"time;I\n1;2,000", "decimal", ","),
+    ],
+)
+def test_advice_names_the_reader_that_takes_an_option(tmp_path, content, option, value):
+    path = tmp_path / "cases.csv"
+    path.write_bytes(content)
+    with pytest.raises(ValueError, match=f"read_observations also take.*{option}={value!r}"):
+        Table(path, "cases", ["time"]).numbers("I")
+    facts = nc.read_observations(path, time="time", states={"I": "I"}, **{option: value})
+    assert facts["value"].tolist() == [2]
 
 
 @pytest.mark.parametrize("year", ["2024", "24"])
 def test_an_ambiguous_date_names_the_option_that_settles_it(year):
-    frame = pd.DataFrame({"Onset": [f"01/03/{year}", f"02/03/{year}"]})
+    frame = pd.DataFrame({"Onset": [f"01/03/{year}", f"02/03/{year}"], "I": 1})
+    options = {"time": "onset", "start": "1 Jan 2024", "states": {"I": "I"}}
     with pytest.raises(ValueError, match="row 0: .*ambiguous.*dayfirst=True"):
-        Table(frame, "cases", [], dayfirst=None).times("Onset")
+        nc.read_observations(frame, **options)
     for dayfirst, days in ((True, [60, 61]), (False, [2, 33])):
-        table = Table(frame, "cases", [], dayfirst=dayfirst)
-        assert table.times(table.column("onset"), start="1 Jan 2024").tolist() == days
+        assert nc.read_observations(frame, dayfirst=dayfirst, **options)["time"].tolist() == days
 
 
 def test_an_unread_column_is_noted_and_one_that_parts_rows_is_refused():

@@ -4,47 +4,44 @@ import csv
 import re
 from collections import Counter
 from contextlib import suppress
-from itertools import islice
+from itertools import islice, zip_longest
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .text import File
+from .reading import check_limit, current_file, fault, note
 
 MOST_ROWS = 10_000_000
 MOST_CELLS = 60_000_000
 SAMPLE = 200  # rows from which the form of a table is told
 TOO_LARGE = "Read a part of it, or give Model a SciPy sparse matrix."
 
+_FILLED_LINE = re.compile(r"(?m)^.*[^\s,;].*")
 _SPREADSHEET_ERROR = r"N/A\b|[A-Z]{3,5}(?:/0)?[!?][,;\t]"  # such as #REF!, which is no comment
 
 
-def split(text: str, file: File) -> pd.DataFrame:
-    """Give the cells of the rows that hold any, by line, and put the top comments in `file.above`.
+def split(text: str) -> pd.DataFrame:
+    """Give the cells of the rows that hold any, by line, and put the top comments in `File.above`.
 
     Cells are stripped text, and "" where a row is short. Columns are numbered from 0.
     """
+    file = current_file()
     if hint := re.match(r'"?sep=(.)"?(?=\n)', text):  # as Excel writes it
         file.separator = file.separator or hint[1]
         text = text[hint.end() :]
-    text = _without_comments(text + "\n", file)
-    lines = text.count("\n") - len(re.findall(r"\n(?=[ \t,;]*\n)", "\n" + text))
-    file.check_limit(lines - 1, MOST_ROWS, "rows below a header", TOO_LARGE)
-    filled = re.finditer(r"(?m)^.*[^\s,;].*", text)
-    sample = [line[0] for line in islice(filled, SAMPLE)] or [""]
+    text = _without_comments(text + "\n")
+    _, lines = _FILLED_LINE.subn("", text)
+    check_limit(lines - 1, MOST_ROWS, "rows below a header", TOO_LARGE)
+    sample = [line[0] for line in islice(_FILLED_LINE.finditer(text), SAMPLE)] or [""]
     separator = file.separator = file.separator or _guess_separator(sample)
     if len(separator) != 1 or separator in '"\n':
         raise ValueError(f"separator must be one character, such as ';', not {separator!r}.")
-    width = max(len(fields(line, separator)) for line in sample)
-    file.check_limit(lines * width, MOST_CELLS, "cells", TOO_LARGE)
 
-    rows = _rows(text, separator, file)
+    rows = _rows(text, separator, lines)
     if not rows:
-        raise file.error("The file has no rows, apart from comments and empty ones.")
-    width = max(map(len, rows.values()))
-    file.check_limit(len(rows) * width, MOST_CELLS, "cells", TOO_LARGE)
-    cells = np.array([row + ("",) * (width - len(row)) for row in rows.values()], object)
+        raise fault("The file has no rows, apart from comments and empty ones.")
+    cells = np.array(list(zip_longest(*rows.values(), fillvalue="")), object).T
     used = np.flatnonzero(cells.any(axis=0))
     return pd.DataFrame(cells[:, used[0] : used[-1] + 1], rows, dtype=object)
 
@@ -64,23 +61,27 @@ def reach(cells: pd.DataFrame) -> NDArray[np.int64]:
     return cells.shape[1] - cells.to_numpy(bool)[:, ::-1].argmax(axis=1)
 
 
-def _rows(text: str, separator: str, file: File) -> dict[int, tuple[str, ...]]:
+def _rows(text: str, separator: str, lines: int) -> dict[int, tuple[str, ...]]:
     """Give the fields of each row that is not empty, by the line on which it starts."""
     if separator == " ":
         text = re.sub(r"[ \t]# .*|[\t\xa0]", " ", text)  # a comment may end a line
     reader = csv.reader(re.findall(".*\n", text + "\n"), delimiter=separator, skipinitialspace=True)
     rows = {}
     line = 1
+    widest = 0
     with suppress(csv.Error):
         for row in reader:
             if any(cells := tuple(map(str.strip, row))):
                 rows[line] = cells
+                if len(cells) > widest:  # all the lines will be filled up to this length
+                    widest = len(cells)
+                    check_limit(lines * widest, MOST_CELLS, "cells", TOO_LARGE)
             line = reader.line_num + 1
         # The empty line that was added is a row of its own, unless a quotation has swallowed it.
         if not row:
             return rows
         line = max(rows, default=1)
-    raise file.error("A quotation mark is opened and never closed.", line)
+    raise fault("A quotation mark is opened and never closed.", line)
 
 
 def _guess_separator(lines: list[str]) -> str:
@@ -102,15 +103,15 @@ def _guess_separator(lines: list[str]) -> str:
     return " " if decimal and max(agreeing(" ", 3) + 1, agreeing(" ")) > agreeing(",") else best
 
 
-def _without_comments(text: str, file: File) -> str:
+def _without_comments(text: str) -> str:
     """Empty the lines that are comments, and keep those at the top of the file."""
     # "#python" is a label in a file that has such labels beyond the first column too.
     hashtags = re.search(r"(?m)^(?![#%]+\s)[^#\n]*#?[^#\n]*[,;\t ]#[^\W\d]", text[:100_000])
     marker = r"(?:%|#(?!\w))" if hashtags else rf"(?:%|#(?!{_SPREADSHEET_ERROR}))"
     body = re.sub(rf"\A(?:[ \t]*(?:{marker}.*)?\n)*+", "", text)
-    file.above = text.removesuffix(body)
+    current_file().above = text.removesuffix(body)
     if tight := re.search(rf"\n({marker}\w.*)", body):
-        file.note(
+        note(
             f"Lines such as {tight[1][:40]!r} were skipped as comments; quote a label that starts "
             "with # or %."
         )

@@ -1,6 +1,7 @@
 """Tell what the columns of a table hold, by their names and by their labels."""
 
 import re
+from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..errors import listing, unknown
 from .cells import SAMPLE
-from .text import File
+from .reading import fault, note, refuse
 from .values import is_blank, is_date
 
 WEIGHTS = ("weight", "weights", "w", "value", "count", "strength", "duration", "frequency")
@@ -105,60 +106,53 @@ def ends_lie_elsewhere(table: pd.DataFrame) -> bool:
     )
 
 
-def find_column(name: object, names: Iterable, file: File, kind: str = "column") -> Any:
+def check_distinct(names: Iterable[Hashable]) -> None:
+    """Refuse a header that gives two columns one name."""
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise fault(f"Two columns are called {name!r}. Rename one.")
+
+
+def find_column(name: object, names: Iterable, kind: str = "column") -> Any:
     """Give the one of `names` that the user means, in any letter case."""
     found = [each for each in names if str(each).casefold() == str(name).casefold()]
     if not found:
-        raise file.error(str(unknown(kind, name, list(names))))
+        raise fault(str(unknown(kind, name, list(names))))
     return name if name in found else found[0]
 
 
-def pick(table: pd.DataFrame, columns: Sequence[str | int], count: int, file: File) -> list:
+def pick(table: pd.DataFrame, columns: Sequence[str | int], count: int) -> list:
     """Give the columns that the user names, or counts from 0."""
     counted: dict = dict(enumerate(table))
-    names = [find_column(counted.get(column, column), table, file) for column in columns]
+    names = [find_column(counted.get(column, column), table) for column in columns]
     if not len(names) == len(set(names)) == count:
         raise ValueError(f"columns must name {count} different columns, not {columns!r}.")
     return names
 
 
-def filled(table: pd.DataFrame, names: list, need: str, file: File) -> NDArray:
+def filled(table: pd.DataFrame, names: list, need: str) -> NDArray:
     """Give the cells of some columns, refusing an empty one or one that runs over several lines."""
     cells = table.reindex(columns=names, fill_value="").to_numpy(object)
-    file.refuse(
-        table[~cells.all(axis=1)].head(1).apply(" | ".join, axis=1),
-        f"A row needs {need}, and this has {{}}. Complete it or remove it. If its fields were not "
-        "told apart, give separator=.",
+    refuse(
+        table[~cells.all(axis=1)],
+        f"A row needs {need}. Complete this one or remove it. If its fields were not told apart, "
+        "give separator=.",
     )
-    file.refuse(
+    refuse(
         table[["\n" in text for text in cells.sum(axis=1)]],
         "A label holds a line break. Remove it, or close the quotation mark before it.",
     )
     return cells
 
 
-def check_unread(
-    table: pd.DataFrame,
-    read: Iterable[Hashable],
-    mend: str,
-    file: File,
-    keys: Sequence[Hashable] = (),
-) -> None:
+def note_unread(table: pd.DataFrame, read: Iterable[Hashable], mend: str) -> list:
     """Pass over no column in silence: any may hold a group, an end time or a second run.
 
-    A column that is not among those `read` is named in a note. It is refused if it tells apart
-    rows that agree in all `keys`, since these would be taken for repeats of one thing. `mend` is
-    a sentence that says what to do. Empty columns and row numbers say nothing, and are exempt.
+    The columns that are not among those `read` are named in a note, and returned. `mend` is a
+    sentence that says what to do. Empty columns and row numbers say nothing, and are exempt.
     """
     others = table.drop(columns=[*read, "", "Unnamed: 0"], errors="ignore")
     unread = [name for name, cells in others.items() if not all(map(is_blank, cells))]
-    keys = [key for key in keys if key in table]
-    for name in unread if keys else ():
-        cells = table[[*keys, name]].map(str)
-        file.refuse(
-            table[cells.duplicated(keys) & ~cells.duplicated()],
-            f"Only the column {name!r} tells this row from an earlier one, and it is not read. "
-            f"{mend}",
-        )
     if unread:
-        file.note(f"Columns that were not read: {listing(unread)}. {mend}")
+        note(f"Columns that were not read: {listing(unread)}. {mend}")
+    return unread

@@ -14,13 +14,13 @@ from ..errors import listing
 from ..model.numbers import ranks
 from .cells import split
 from .columns import (
-    check_unread,
     ends_lie_elsewhere,
     filled,
     kinship,
     may_hold_nodes,
     named_ends,
     names_time,
+    note_unread,
     pick,
     plain,
     rises,
@@ -28,7 +28,8 @@ from .columns import (
 from .graphs import MOST_EDGES, SIDES, number_nodes
 from .header import Header, konect_kind, read_rows, stated_direction
 from .nodes import add_attributes
-from .text import File, FilePath, check_span, check_switches, read_text
+from .reading import File, FilePath, check_limit, check_span, fault, note, reading, refuse
+from .text import read_text
 from .values import dates, is_date, names_dates, numbers
 
 MOST_WINDOWS = 500_000
@@ -109,47 +110,47 @@ def read_contacts(
     for name, span in {"unit": unit, "resolution": resolution, "duration": duration}.items():
         if span is not None or name == "unit":
             check_span(span, f"{name} must be a number above 0, in the file's time")
-    check_switches(directed=directed)
-    file = File(path, separator, decimal, encoding, part, dayfirst)
-    table = _with_clock(read_rows(split(read_text(file), file), file, header, columns, 3))
-    start, *pair = pick(table, columns, 3, file) if columns else _find_columns(table, file)
-    ends = filled(table, [start, *pair], "a time and two nodes", file)[:, 1:]
-    labels, ends = number_nodes([], SIDES + ends if konect_kind(file) == "bip" else ends, file)
-    if end is None:
-        end = next(filter(_names_end, table.columns.drop([start, *pair])), False)
-        if end:
-            file.note(f"Contacts last until the time in {end!r}; end=False leaves it unread.")
-    clocks = [start] if end is False else pick(table, [start, end], 2, file)
-    # A date and a time of day have become the same text.
-    read = [name for name in table for clock in clocks if table[name].equals(table[clock])]
-    check_unread(
-        table,
-        read + pair,
-        "Every row counts as one contact. For contacts of different lengths, give the times at "
-        "which they end (the start plus any duration) in a column, and name it in end=.",
-        file,
-    )
-
-    times = _times(table[clocks], max(unit, resolution or 0, duration or 0), file)
-    if duration is None:
-        duration = _spacing(times)
-        file.note(
-            f"A contact without a later end was taken to last {duration:g}, the spacing of the "
-            "times; duration= sets it, and resolution= the length of a window."
+    file = File(path, separator, decimal, encoding, part, dayfirst, directed)
+    with reading(file):
+        table = _with_clock(read_rows(split(read_text()), header, columns, 3))
+        start, *pair = pick(table, columns, 3) if columns else _find_columns(table)
+        ends = filled(table, [start, *pair], "a time and two nodes")[:, 1:]
+        labels, ends = number_nodes([], SIDES + ends if konect_kind() == "bip" else ends)
+        if end is None:
+            end = next(filter(_names_end, table.columns.drop([start, *pair])), False)
+            if end:
+                note(f"Contacts last until the time in {end!r}; end=False leaves it unread.")
+        clocks = [start] if end is False else pick(table, [start, end], 2)
+        # A date and a time of day have become the same text.
+        read = [name for name in table for clock in clocks if table[name].equals(table[clock])]
+        note_unread(
+            table,
+            read + pair,
+            "Every row counts as one contact. For contacts of different lengths, give the times "
+            "at which they end (the start plus any duration) in a column, and name it in end=.",
         )
-    if directed is None and (directed := stated_direction(file)) is None:
-        file.note("Contacts were taken to act both ways; directed=True or False says which.")
-    resolution = resolution or duration
-    starts = times[0]
-    stops = np.where(times[-1] > starts, times[-1], starts + duration)
-    pairs = ends if directed else np.sort(ends)
-    shares, merged = _shares(pairs, starts / resolution, stops / resolution, file)
-    timeline = _timeline(shares, labels, resolution / unit, nx.DiGraph if directed else nx.Graph)
-    _, first = timeline[0]
-    if nodes is not None:
-        add_attributes(first, nodes, file)
+
+        times = _times(table[clocks], max(unit, resolution or 0, duration or 0))
+        if duration is None:
+            duration = _spacing(times)
+            note(
+                f"A contact without a later end was taken to last {duration:g}, the spacing of "
+                "the times; duration= sets it, and resolution= the length of a window."
+            )
+        if (directed := stated_direction()) is None:
+            note("Contacts were taken to act both ways; directed=True or False says which.")
+        resolution = resolution or duration
+        starts = times[0]
+        stops = np.where(times[-1] > starts, times[-1], starts + duration)
+        pairs = ends if directed else np.sort(ends)
+        shares, merged = _shares(pairs, starts / resolution, stops / resolution)
+        kind = nx.DiGraph if directed else nx.Graph
+        timeline = _timeline(shares, labels, resolution / unit, kind)
+        _, first = timeline[0]
+        if nodes is not None:
+            add_attributes(first, nodes)
     first.graph.update(
-        notes=file.report(),
+        notes="\n".join(file.notes),
         merged=merged,
         origin=table[start].iloc[starts.argmin()],
         resolution=resolution,
@@ -176,10 +177,10 @@ def _with_clock(table: pd.DataFrame) -> pd.DataFrame:
     return joined
 
 
-def _find_columns(table: pd.DataFrame, file: File) -> list:
+def _find_columns(table: pd.DataFrame) -> list:
     """Find the columns of t, i and j: by their names, or else by their order and their labels."""
     names = list(table)
-    if konect_kind(file) and len(names) == 4:
+    if konect_kind() and len(names) == 4:
         return [names[3], *names[:2]]
     if len(names) < 3:
         return [*names, "j", "t"][:3]  # to be refused for its first row
@@ -195,7 +196,7 @@ def _find_columns(table: pd.DataFrame, file: File) -> list:
         timed = [name for name in timed if table[name].nunique() == moments][:1]
     elif not timed:
         if not pair and len(rest) > 2 and _may_end_in_time(table[rest]):
-            raise file.error(
+            raise fault(
                 "The first two columns share their values, so the rows may be 'i j t' rather than "
                 "'t i j'. Give the places of t, i and j: columns=(2, 0, 1) or columns=(0, 1, 2).",
                 table.index[0],
@@ -206,12 +207,12 @@ def _find_columns(table: pd.DataFrame, file: File) -> list:
     if len(chosen) < 3 or (
         not pair and not kinship(table[rest], 0) and ends_lie_elsewhere(table[rest])
     ):
-        raise file.error(
+        raise fault(
             f"Which of the columns {listing(names)} hold t, i and j? Name them in that order "
             "with columns=, and any column of end times with end=."
         )
     if not sure:
-        file.note(f"The columns {listing(chosen)} were taken as t, i and j; columns= names others.")
+        note(f"The columns {listing(chosen)} were taken as t, i and j; columns= names others.")
     return chosen
 
 
@@ -226,17 +227,15 @@ def _may_end_in_time(table: pd.DataFrame) -> bool:
     return 2 * before > after and len(first - second - third) < len(first & second)
 
 
-def _times(clocks: pd.DataFrame, longest: float, file: File) -> NDArray[np.float64]:
+def _times(clocks: pd.DataFrame, longest: float) -> NDArray[np.float64]:
     """Give a row of starts, and one of ends if there are any, counted from the first contact.
 
     `longest` is the longest span that the user has given in the file's time.
     """
     # Starts and ends are read as one column, so that they agree on the order of day and month.
     stamps = pd.concat(map(clocks.get, clocks)).rename(clocks.columns[0])
-    if (moments := dates(stamps, file)) is not None:
-        times = (moments - moments.min()).dt.total_seconds().to_numpy()
-    else:
-        times = numbers(stamps, file)
+    if (times := dates(stamps)) is None:
+        times = numbers(stamps)
         in_days = names_dates(stamps.name) and "timestamp" not in plain(stamps.name)
         if in_days and 10_000 < times.min() <= times.max() < 100_000:
             serial = (
@@ -244,13 +243,13 @@ def _times(clocks: pd.DataFrame, longest: float, file: File) -> NDArray[np.float
                 "days, so give unit, resolution and duration in days: unit=1 makes rates per day."
             )
             if longest >= 3600:  # an hour in seconds, but ten years in days
-                raise file.error(f"{serial} If they are seconds, call the column 'time'.")
-            file.note(serial)
-    file.refuse(stamps[~np.isfinite(times)], "{} is not a time.")
+                raise fault(f"{serial} If they are seconds, call the column 'time'.")
+            note(serial)
+    refuse(stamps[~np.isfinite(times)], "{} is not a time.")
     # Differences of large stamps carry their round-off, which is cut off here.
     digits = 15 - math.ceil(math.log10(abs(times).max() or 1))
     times = np.round(times - times.min(), digits).reshape(-1, len(clocks))
-    file.refuse(
+    refuse(
         clocks[times[-1] < times[0]],
         f"This contact ends before it starts. If {clocks.columns[-1]!r} does not hold the ends, "
         "give end=False.",
@@ -266,7 +265,7 @@ def _spacing(times: NDArray[np.float64]) -> float:
     return math.gcd(*map(int, gaps)) or 1
 
 
-def _shares(pairs: NDArray, start: NDArray, end: NDArray, file: File) -> tuple[pd.Series, int]:
+def _shares(pairs: NDArray, start: NDArray, end: NDArray) -> tuple[pd.Series, int]:
     """From times counted in windows, give each pair's share of each, and count the overlaps."""
     contacts = pd.DataFrame(pairs, columns=_PAIR).assign(start=start, end=end)
     contacts = contacts.sort_values([*_PAIR, "start"])
@@ -277,14 +276,14 @@ def _shares(pairs: NDArray, start: NDArray, end: NDArray, file: File) -> tuple[p
     end = np.fmin(latest, by_pair["start"].shift(-1).to_numpy())
     overlaps = int((latest - end > (latest - start) / 10**_DIGITS).sum())
     if overlaps:
-        file.note(f"Contacts that overlap another of the same pair ({overlaps:,}) were merged.")
+        note(f"Contacts that overlap another of the same pair ({overlaps:,}) were merged.")
 
     first = np.floor(start.round(_DIGITS))
     spans = np.maximum(np.ceil(end.round(_DIGITS)) - first, 1)
-    file.check_limit(spans.sum(), MOST_EDGES, "edges over all windows", _LONGER)
+    check_limit(spans.sum(), MOST_EDGES, "edges over all windows", _LONGER)
     row, later = ranks(spans.astype(int))
     window = first[row] + later
-    file.check_limit(len(np.unique(window)), MOST_WINDOWS, "windows with contacts", _LONGER)
+    check_limit(len(np.unique(window)), MOST_WINDOWS, "windows with contacts", _LONGER)
     share = np.minimum(end[row], window + 1) - np.maximum(start[row], window)
     pieces = contacts.iloc[row].assign(window=window, share=share)
     shares = pieces.groupby(["window", *_PAIR])["share"].sum().round(12).clip(upper=1)

@@ -97,6 +97,8 @@ def _as_frame(observed: Any) -> Any:
                 "interaction, or within a group, are for fit_observations."
             )
         if "state" in observed:
+            if observed.shape[1] == 2:  # the times are in the index
+                observed = observed.reset_index(names="time")
             keys = list(observed.columns.drop(["state", "value"]))
             repeat = observed.groupby([*keys, "state"], dropna=False).cumcount()
             wide = observed.set_index([repeat, *keys, "state"])["value"].unstack()

@@ -22,7 +22,8 @@ from .columns import (
 )
 from .graphs import SIDES, Edges
 from .header import konect_kind
-from .text import File, line_at
+from .reading import current_file, fault, note, refuse
+from .text import line_at
 from .values import is_blank, is_date, is_number, typed
 
 NEIGHBOURS = "If each row lists a node and then its neighbours, give format='neighbours'."
@@ -39,10 +40,10 @@ class ContactListError(ValueError):
     """Rows ``t i j`` were given where edges were expected."""
 
 
-def without_dictionaries(text: str, file: File) -> str:
+def without_dictionaries(text: str) -> str:
     """Turn the rows ``1 2 {'weight': 3}`` that networkx writes into ``1 2 3``."""
     if found := _NETWORKX_ROW_WITH_BLANKS.search(text[:1_000_000]):
-        raise file.error(
+        raise fault(
             "The labels hold blanks, so the two ends of an edge cannot be told apart. Write the "
             "file again with delimiter='\\t' and data=False, or as GraphML.",
             line_at(text, found.start()),
@@ -50,69 +51,69 @@ def without_dictionaries(text: str, file: File) -> str:
     if not _NETWORKX_ROW.search(text[:10_000]):
         return text
     if re.search(r"(['\"])(?!weight\1)\w+\1:", text):
-        file.note("Of the attributes in braces, only 'weight' was read.")
+        note("Of the attributes in braces, only 'weight' was read.")
     return _NETWORKX_ROW.sub(r"\1\2", text)
 
 
-def read_neighbours(table: pd.DataFrame, file: File, columns: Sequence[str | int] | None) -> Edges:
+def read_neighbours(table: pd.DataFrame, columns: Sequence[str | int] | None) -> Edges:
     """Read rows that name a node and then those that it links to."""
     if columns:
-        table = table[pick(table, columns, len(columns), file)]
-    nodes = filled(table, table.columns[:1], "a node", file)[:, 0]
+        table = table[pick(table, columns, len(columns))]
+    nodes = filled(table, table.columns[:1], "a node")[:, 0]
     picks = table.iloc[:, 1:]
     row, column = np.nonzero(picks.isin(nodes) | ~picks.map(is_blank))  # NA may be a node
     ends = np.column_stack([nodes[row], picks.to_numpy()[row, column]])
     return Edges(ends, table.iloc[row, :0], nodes={node: {} for node in nodes})
 
 
-def read_edge_list(table: pd.DataFrame, file: File, columns: Sequence[str | int] | None) -> Edges:
+def read_edge_list(table: pd.DataFrame, columns: Sequence[str | int] | None) -> Edges:
     """Tell a table's columns apart: the two ends, Gephi's Type, and attributes."""
     headed = isinstance(table.columns[0], str)
-    konect = konect_kind(file)
+    konect = konect_kind()
     places = named_ends(table)
     if places is None and columns is None and not konect:
         if headed:
-            places = _find_ends(table, file)
+            places = _find_ends(table)
         else:
-            table = _without_sizes(table, file)
-            _check_unnamed(table, file)
+            table = _without_sizes(table)
+            _check_unnamed(table)
     # A file with one column is refused for its first row, which lacks a target.
-    names = pick(table, columns or places or (0, 1), 2, file) if table.shape[1] > 1 else [0, 1]
-    ends = filled(table, names, "a source and a target", file)
+    names = pick(table, columns or places or (0, 1), 2) if table.shape[1] > 1 else [0, 1]
+    ends = filled(table, names, "a source and a target")
     others = table.drop(columns=names)
     if not headed:
-        others = _name_attributes(others, min(names), konect, file)
+        others = _name_attributes(others, min(names), konect)
 
     edges = Edges(ends, pd.DataFrame(index=table.index))
     if konect == "bip":
-        file.note("The two sides are numbered apart, so their nodes are L1, ... and R1, ...")
+        note("The two sides are numbered apart, so their nodes are L1, ... and R1, ...")
         edges.ends = SIDES + ends
         edges.nodes = {node: {"bipartite": int(node[0] == "R")} for node in edges.ends.flat}
     for name, column in others.loc[:, others.any()].items():
         if names_time(name):
-            file.note(
+            note(
                 f"The column {name!r} is only kept as an attribute, so every edge is always "
                 "there; read_contacts reads a network that changes."
             )
         if plain(name) == "type" and column.str.fullmatch("(un)?directed", case=False).any():
-            edges.arrows = _gephi_arrows(column, file)
-            file.above = ""  # the column overrules what a title says
+            edges.arrows = _gephi_arrows(column)
+            current_file().above = ""  # the column overrules what a title says
         else:
             amounts = name.lower() in WEIGHTS and any(map(is_number, column.head(SAMPLE)))
-            edges.attributes[name] = typed(column, file, amounts or name.lower() == "weight")
+            edges.attributes[name] = typed(column, amounts or name.lower() == "weight")
     return edges
 
 
-def _gephi_arrows(column: pd.Series, file: File) -> pd.Series:
+def _gephi_arrows(column: pd.Series) -> pd.Series:
     """Read Gephi's column Type. Where it is empty, an edge is of the kind that comes first."""
     kinds = column[column != ""].str.lower()
-    file.refuse(
+    refuse(
         kinds[~kinds.str.fullmatch("(un)?directed")], "Type must be Directed or Undirected, not {}."
     )
     return kinds.reindex(column.index, fill_value=kinds.iloc[0]) == "directed"
 
 
-def _find_ends(table: pd.DataFrame, file: File) -> list:
+def _find_ends(table: pd.DataFrame) -> list:
     """Take the first two columns that can hold nodes, unless names or labels speak against it."""
     names = may_hold_nodes(table)
     words = list(map(plain, names))
@@ -126,18 +127,16 @@ def _find_ends(table: pd.DataFrame, file: File) -> list:
         or ends_lie_elsewhere(table[names])
         or (entries and table.shape[1] > 2)
     ):
-        raise file.error(
+        raise fault(
             f"Which of the columns {listing(table)} hold the two ends of an edge? Name them, as "
             f"in columns=('from', 'to'). {NEIGHBOURS}"
         )
     if table.shape[1] > 2:
-        file.note(
-            f"The columns {listing(names[:2])} were taken as the ends; columns= names others."
-        )
+        note(f"The columns {listing(names[:2])} were taken as the ends; columns= names others.")
     return names[:2]
 
 
-def _without_sizes(table: pd.DataFrame, file: File) -> pd.DataFrame:
+def _without_sizes(table: pd.DataFrame) -> pd.DataFrame:
     """Drop a first row "N N M" above M edges, as Matrix Market has. "N M" could be an edge."""
     first = list(filter(None, table.iloc[0]))
     rest = table[1:]
@@ -145,25 +144,23 @@ def _without_sizes(table: pd.DataFrame, file: File) -> pd.DataFrame:
         return table
     nodes = str(len({*rest.iloc[:, :2].to_numpy().flat}))
     if first == [nodes, nodes, edges]:
-        file.note("The first row was skipped as the numbers of nodes and edges.")
+        note("The first row was skipped as the numbers of nodes and edges.")
         return rest.loc[:, rest.any()]
     if first == [nodes, edges]:
-        file.note(
-            "The first row was read as an edge; if it counts nodes and edges, put # before it."
-        )
+        note("The first row was read as an edge; if it counts nodes and edges, put # before it.")
     return table
 
 
-def _check_unnamed(table: pd.DataFrame, file: File) -> None:
+def _check_unnamed(table: pd.DataFrame) -> None:
     """Refuse a table with no header whose first two columns are unlikely to be the ends."""
     if table.shape[1] < 3:
         return
     mend = "If the first two fields are the ends, give columns=(0, 1)."
     lengths = reach(table)
     if len(set(lengths) - {1}) > 2 or lengths.max() > lengths[:SAMPLE].max() + 1:
-        raise file.error(
-            f"This row has {lengths.max()} fields, and others have {lengths.min()}. Quote any "
-            f"label that holds the separator. {NEIGHBOURS} {mend}",
+        raise fault(
+            "This row has more fields than others. Quote any label that holds the separator. "
+            f"{NEIGHBOURS} {mend}",
             table.index[lengths.argmax()],
         )
     first, second, third = map(set, table.iloc[:10_000, :3].to_numpy().T)
@@ -176,30 +173,20 @@ def _check_unnamed(table: pd.DataFrame, file: File) -> None:
         and len(second & third) > 4
     ):
         raise ContactListError(
-            f"{file.path}: The rows look like timed contacts, 't i j', which read_contacts reads. "
-            f"{mend}"
+            f"{current_file().path}: The rows look like timed contacts, 't i j', which "
+            f"read_contacts reads. {mend}"
         )
     if later:
-        raise file.error(
+        raise fault(
             "The second and third fields share their labels, so the first may be a layer or a "
-            f"time. Name the columns, as in {_layered_header(table.shape[1])}. {mend}"
+            f"time. Name every column, as in header=('layer', 'source', 'target', 'weight'). {mend}"
         )
     words = all(third) and not any(map(is_number, third)) and not second & (first | third)
     if words and (first & third or second <= {"->", "--", "-"}):
-        raise file.error(
-            f"The ends seem to be the first and third fields: give columns=(0, 2). {mend}"
-        )
+        raise fault(f"The ends seem to be the first and third fields: give columns=(0, 2). {mend}")
 
 
-def _layered_header(width: int) -> str:
-    """Give the option that reads a first column as layers."""
-    names = ("layer", "source", "target", "weight", *map("column{}".format, range(5, width + 1)))
-    return f"header={names[:width]}"
-
-
-def _name_attributes(
-    others: pd.DataFrame, first_end: int, konect: str | None, file: File
-) -> pd.DataFrame:
+def _name_attributes(others: pd.DataFrame, first_end: int, konect: str | None) -> pd.DataFrame:
     """Name the columns of a table without a header. The next after the source may be weights."""
     names = {place: f"column{place + 1}" for place in others}
     after = [place for place in others if place > first_end]
@@ -212,9 +199,9 @@ def _name_attributes(
         if order == 0 and 2 * sum(map(is_number, sample)) >= len(sample):
             names[place] = "weight"
     if names and not konect:
-        file.note(
+        note(
             f"Besides the ends, the fields were kept as {listing(names.values())}. If the first "
-            f"is a layer, give {_layered_header(len(names) + 2)}; if the third is a time, call "
-            "read_contacts with columns=(2, 0, 1)."
+            "is a layer, name every column, as in header=('layer', 'source', 'target', 'weight'); "
+            "if the third is a time, call read_contacts with columns=(2, 0, 1)."
         )
     return others.rename(columns=names)

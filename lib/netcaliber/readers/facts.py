@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,17 +13,16 @@ import xarray as xr
 from numpy.typing import NDArray
 from pandas.api.types import is_hashable, is_list_like
 
-from ..errors import listing, unknown
+from ..errors import listing
 from ..model import Model
 from ..model.numbers import snap
-from .noise import Noise
+from .noise import read_noise
 from .table import EMPTY, UNKNOWN, Labels, Table
-from .values import is_blank
 
 OUTBREAKS = ["outbreak", "realisation"]
 
-_KINDS = ("node", "state", "interaction")
-_COLUMNS = ["time", *_KINDS, "value", "cumulative", "noise", *OUTBREAKS]
+_KEYS = ["time", "node", "state", "interaction", *OUTBREAKS]
+_COLUMNS = [*_KEYS, "value", "cumulative", "noise"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,19 +130,15 @@ def read_outbreaks(model: Model, data: Any, name: str, noise: Any = None) -> lis
 
     None is a table with no rows, about one outbreak.
     """
-    table = Table(pd.DataFrame(columns=_COLUMNS) if data is None else data, name, _COLUMNS)
+    rows = pd.DataFrame(columns=_COLUMNS) if data is None else data
+    table = Table(rows, name, _COLUMNS)
     frame = table.frame
     if "state" not in frame and "interaction" not in frame:
         raise table.error(
             f"There is no column 'state' or 'interaction', only {listing(frame)}. Give one "
             "fact a row, with a time, a state and a value, or use read_observations."
         )
-    has_values = "value" in frame
-    has_totals = "cumulative" in frame
     time = table.times()
-    for column in _COLUMNS:
-        if column not in frame:
-            frame[column] = ""
     time = model.sites.rounded_up(time) if model.process.continuous else snap(time)
     state = _positions(table, "state", model.process.states)
     interaction = _positions(table, "interaction", model.process.values)
@@ -155,15 +149,14 @@ def read_outbreaks(model: Model, data: Any, name: str, noise: Any = None) -> lis
 
     value = snap(table.numbers("value"))
     total = snap(table.numbers("cumulative"))
-    if not has_values:
+    if "value" not in frame:
         value[single & named] = 1
-        if not has_totals:
+        if "cumulative" not in frame:
             table.refuse(named & ~single, "There is no column 'value' to hold this row's count.")
     elif single.any() and np.isnan(value[single]).all():
-        table.warn("No row about a node has a value, so all are left out. Write 1 where it holds.")
-    given = ~np.isnan(value)
-    summed = ~np.isnan(total)
-    used = named | given | summed
+        table.warn("No row about a node has a value, so all are left out. Write 1 or 0.")
+    reported = ~np.isnan(value) | ~np.isnan(total)
+    used = named | reported
     table.check_times(time, model.process.continuous, used)
     table.refuse(used & (fired == (state >= 0)), "Name either a state or an interaction.")
     table.refuse(
@@ -171,34 +164,28 @@ def read_outbreaks(model: Model, data: Any, name: str, noise: Any = None) -> lis
         "An interaction is counted over all nodes. Leave 'node' empty, and add up the groups, as "
         "sum_over= does in read_observations.",
     )
-    table.refuse(
-        summed & (given | ~fired), "'cumulative' is for an interaction, in place of 'value'."
-    )
 
     kinds = np.select([fired, single], ["interaction", "node"], "state")
-    noises, arguments = _noises(table, noise, kinds, given | summed)
+    noises, arguments = read_noise(table, noise, kinds, reported)
+    outbreak, _ = table.runs(OUTBREAKS, time, used)
     table.check_unread(
-        _COLUMNS + [name for each in set(noises) - {None} for name in each.needed],
+        [*_COLUMNS, *set().union(*arguments)],
         f"Facts have {listing(_COLUMNS)}. For other tables there is read_observations.",
-        keys=["time", *_KINDS, *OUTBREAKS],
+        keys=_KEYS,
     )
-    outbreaks = _outbreaks(table, time, used)
-    since = time.copy()
-    for rows in outbreaks:
-        for each in np.unique(interaction[rows[fired[rows]]]):
-            _count(table, rows[interaction[rows] == each], time, total, since, value)
+    since, value = _periods(table, outbreak, interaction, time, value, total)
     known = ~np.isnan(value)
 
     # A report with noise can be any number. An average need not be whole.
     exact = known & pd.isna(noises)
+    most = np.where(fired, np.inf, sizes)
     mend = " If it is a noisy report, give noise=." if name == "observed" else ""
     table.refuse(np.isinf(value), "The value must be finite.")
-    table.refuse(exact & (value < 0), "The value {:g} is negative." + mend, value)
     table.refuse(
-        exact & ~fired & (value > sizes),
-        "The value {:g} is out of reach: the most is {}." + mend,
+        exact & ((value < 0) | (value > most)),
+        "The value {:g} is out of reach: it cannot be negative, and the most is {:.0f}." + mend,
         value,
-        sizes,
+        most,
     )
     if name == "observed":
         table.refuse(exact & (value % 1 > 0), "{:g} is no whole number." + mend, value)
@@ -208,20 +195,20 @@ def read_outbreaks(model: Model, data: Any, name: str, noise: Any = None) -> lis
         known & fired & (time == 0) & (value != 0),
         "Nothing has fired by time 0. Start the clock earlier, or put these in initial.",
     )
+    if data is not None and not known.any():
+        raise table.error("No row has a value, so nothing is known.")
 
     columns: Any = time, since, nodes, state, interaction, value, noises, arguments
-    kept = [rows[known[rows]] for rows in outbreaks if known[rows].any()]
-    if data is not None and not kept:
-        raise table.error("No row has a value, so nothing is known.")
+    groups = [np.flatnonzero(known & (outbreak == each)) for each in np.unique(outbreak[known])]
     return [
         Facts(model, table, rows, *(column[rows] for column in columns))
-        for rows in kept or [np.arange(0)]
+        for rows in groups or [np.arange(0)]
     ]
 
 
 def _positions(table: Table, column: str, known: Any) -> NDArray[np.int64]:
     table.refuse(
-        ~table.frame[column].map(is_hashable).astype(bool), f"Name one {column} in each row."
+        ~table.cells(column).map(is_hashable).astype(bool), f"Name one {column} in each row."
     )
     return table.codes(column, Labels(column, known), optional=True)
 
@@ -232,7 +219,7 @@ def _nodes(table: Table, model: Model) -> tuple[NDArray[np.object_], NDArray[np.
     nodes = np.empty(len(table.frame), object)
     nodes.fill(np.arange(len(model.nodes)))
     single = np.zeros(len(nodes), bool)
-    for row, cell in enumerate(table.frame["node"]):
+    for row, cell in enumerate(table.cells("node")):
         # A tuple is a node if the network has such a label, and otherwise a group.
         found = labels.find(cell) if is_hashable(cell) else UNKNOWN
         if found == EMPTY:
@@ -242,105 +229,50 @@ def _nodes(table: Table, model: Model) -> tuple[NDArray[np.object_], NDArray[np.
                 cell = literal_eval(cell)
         single[row] = found >= 0 or not is_list_like(cell)
         members = [cell] if single[row] else list(cell)
-        nodes[row] = np.array(list(map(labels.find, members)), np.int64)
-        if (nodes[row] < 0).any():
-            raise table.error(labels.complaint(members[nodes[row].argmin()], "node"), row)
-        if not 0 < len(members) == len(set(nodes[row])):
+        nodes[row] = places = np.array(list(map(labels.find, members)))
+        if (places < 0).any():
+            raise table.error(labels.complaint(members[places.argmin()], "node"), row)
+        if not 0 < len(members) == len(set(places)):
             raise table.error(
                 "List each node of a group once, and give no mask or empty list.", row
             )
     return nodes, single
 
 
-def _outbreaks(table: Table, time: NDArray, used: NDArray) -> list[NDArray[np.int64]]:
-    """Give the rows of each outbreak."""
-    names = table.frame[OUTBREAKS].map(str)
-    for column, cells in names.items():
-        empty = cells.map(is_blank).to_numpy(bool)
-        if not empty.all():
-            table.refuse(used & empty, f"The column {column!r} is empty. Name the outbreak.")
-        distinct = cells.drop_duplicates().astype(str)
-        alike = distinct[distinct.str.normalize("NFKC").str.lower().str.strip(" .").duplicated()]
-        if len(alike):
-            table.warn(f"Outbreaks kept apart from one with nearly their name: {listing(alike)}.")
-    groups = names.groupby(OUTBREAKS, sort=False)
-    outbreaks = [rows for rows in groups.indices.values() if used[rows].any()]
-    for rows in outbreaks:
-        if table.origin and len(outbreaks) > 1 and time[rows].min() > 0:
-            raise table.error(
-                "This outbreak's dates begin later than another's, so its time 0 is unclear. Count "
-                "the time from the start of each, or name a column of starts in read_observations.",
-                rows[0],
-            )
-    return outbreaks
+def _periods(
+    table: Table,
+    outbreak: NDArray[np.int64],
+    interaction: NDArray[np.int64],
+    time: NDArray[np.float64],
+    value: NDArray[np.float64],
+    total: NDArray[np.float64],
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Give the time since which each row counts, and the values with running totals as counts.
 
-
-def _count(
-    table: Table, rows: NDArray, time: NDArray, total: NDArray, since: NDArray, value: NDArray
-) -> None:
-    """Fill `since` for the rows of one interaction, and `value` if they hold running totals."""
-    cumulative = not np.isnan(total[rows]).all()
-    if cumulative:
-        for row in rows[~np.isnan(value[rows])][:1]:
-            raise table.error(
-                "Other rows count this interaction in 'cumulative'. Keep to one column.", row
-            )
-        rows = rows[~np.isnan(total[rows])]
-    rows = rows[np.argsort(time[rows], kind="stable")]
-    for row in rows[1:][np.diff(time[rows]) == 0][:1]:
-        raise table.error(
-            "Another row counts this interaction up to the same time. Add them up, or tell "
-            "separate outbreaks apart by a column 'outbreak'.",
-            row,
-        )
-    since[rows] = np.append(0, time[rows][:-1])
-    if cumulative:
-        value[rows] = snap(np.diff(total[rows], prepend=0))
-        for row in rows[value[rows] < 0][:1]:
-            raise table.error(
-                "A cumulative count cannot fall. If it was revised, empty the earlier totals that "
-                "exceed it, as read_observations(..., cumulative=True, revised=True) does.",
-                row,
-            )
-        value[rows[time[rows] == 0]] = np.nan  # where the count starts
-
-
-def _noises(
-    table: Table, noise: Any, kinds: NDArray, known: NDArray
-) -> tuple[NDArray[np.object_], NDArray[np.object_]]:
-    """Give the noise of each row that has a value, and the cells that its function takes."""
-    functions = dict(noise) if isinstance(noise, Mapping) else dict.fromkeys(_KINDS, noise)
-    keys = Labels("noise", functions)
-    listed = list(functions.values())
-    cells = table.frame["noise"].to_numpy(object)
-    numbers = cache(table.numbers)
-    shared: dict[Hashable, Noise] = {}
-    noises = np.full(len(kinds), None)
-    arguments = np.full(len(kinds), None)
-    for key in functions:
-        # A misspelt kind would leave the rows that have no noise of their own exact.
-        if key not in _KINDS and key not in cells.tolist() and any(map(is_blank, cells[known])):
-            raise unknown("kind of row", key, _KINDS, "noise")
-    for row in np.flatnonzero(known).tolist():
-        function = cells[row]
-        if not callable(function):
-            place = keys.find(function) if is_hashable(function) else UNKNOWN
-            if place == UNKNOWN:
-                raise table.error(
-                    "The column 'noise' takes a function, or a key of the mapping noise=, not "
-                    f"{function!r}.",
-                    row,
-                )
-            function = functions.get(kinds[row]) if place == EMPTY else listed[place]
-        if function is None:
-            continue
-        if id(function) not in shared:
-            shared[id(function)] = Noise(function)
-        noises[row] = shared[id(function)]
-        taken = [name for name in noises[row].needed if name in table.frame]
-        arguments[row] = {name: numbers(name)[row] for name in taken}
-        if np.isnan(list(arguments[row].values())).any():
-            raise table.error(
-                f"The noise needs {listing(taken)}. Fill the gap, or empty the value too.", row
-            )
-    return noises, arguments
+    An interaction is counted since its last row in the same outbreak. A row without a value ends
+    a period too, but a missing total does not.
+    """
+    fired = interaction >= 0
+    summed = ~np.isnan(total)
+    rows = pd.DataFrame({"time": time, "total": total})
+    series = [pd.Series(outbreak), pd.Series(interaction)]
+    cumulative = rows["total"].groupby(series).transform("count") > 0
+    table.refuse(
+        np.where(fired, cumulative & ~np.isnan(value), summed),
+        "'cumulative' is for an interaction, in place of 'value'. Keep each to one column.",
+    )
+    ends = rows[fired & (summed | ~cumulative)].sort_values("time", kind="stable")
+    earlier, counted = ends.groupby(series).shift().reindex(rows.index).to_numpy().T
+    table.refuse(
+        earlier == time,
+        "Another row counts this interaction up to the same time. Add them up, or tell separate "
+        "outbreaks apart by a column 'outbreak'.",
+    )
+    rise = snap(total - np.nan_to_num(counted))
+    table.refuse(
+        rise < 0,
+        "A cumulative count cannot fall. If it was revised, empty the earlier totals that exceed "
+        "it, as read_observations(..., cumulative=True, revised=True) does.",
+    )
+    since = np.where(fired, np.nan_to_num(earlier), time)
+    return since, np.where(summed & (time > 0), rise, value)  # a total at time 0 only starts it

@@ -15,8 +15,8 @@ from ..errors import listing
 from .cells import TOO_LARGE
 from .columns import WEIGHTS, find_column, names_time, plain
 from .header import stated_direction
-from .text import File
-from .values import is_number, numbers
+from .reading import check_limit, fault, note, refuse
+from .values import is_number, note_twins, numbers
 
 MOST_NODES = 5_000_000
 MOST_EDGES = 10_000_000
@@ -36,45 +36,40 @@ class Edges:
     attributes: pd.DataFrame  # a row for each edge, indexed by its line (None if unknown)
     arrows: Any = None  # whether they are directed, for all or for each, if the file says
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)  # those declared
-    symmetric: bool = False  # each edge stands for both entries of a symmetric matrix
 
 
 def build_graph(
     found: Edges,
-    file: File,
-    directed: bool | None,
     repeats: str,
     layer: str | bool | None,
     tie: str | bool | None,
 ) -> nx.Graph:
     """Settle labels, weights, direction, ties, repeats and layers, in that order."""
-    labels, ends = number_nodes(found.nodes, found.ends, file)
+    labels, ends = number_nodes(found.nodes, found.ends)
     del found.ends  # as text, they take much memory
-    attributes = _with_weights(found.attributes, file)
-    has_arcs: Any = np.any(found.arrows)
-    if directed is None:
-        directed = stated_direction(file)
+    attributes = _with_weights(found.attributes)
+    directed: Any = stated_direction()
+    has_arcs = np.any(found.arrows)
     if directed is None and found.arrows is not None:
         directed = has_arcs
-    if directed and (has_arcs or found.symmetric):
-        back = np.logical_not(found.arrows) & np.not_equal(*ends.T)
-        if has_arcs and back.any():
-            file.note(f"Edges of both kinds: each undirected one ({back.sum()}) became two links.")
+    back = np.logical_not(found.arrows) & np.not_equal(*ends.T)
+    if directed and has_arcs and back.any():
+        note("The edges are of both kinds, so each undirected one became two links.")
         ends = np.vstack([ends, ends[back, ::-1]])
         attributes = pd.concat([attributes, attributes[back]])
 
     if tie is None and not found.nodes:
-        tie = _find_tie(ends, attributes, file)
+        tie = _find_tie(ends, attributes)
     if tie:
-        kept = _has_tie(attributes, tie, file)
+        kept = _has_tie(attributes, tie)
         absent = np.setdiff1d(_pairs(ends[~kept]), _pairs(ends[kept]))
         ends = ends[kept]
         attributes = attributes[kept]
         if directed is None and np.isin(_pairs(ends[:, ::-1]), absent).any():
-            file.note("Some ties are 0 in one direction only, so the network is directed.")
+            note("Some ties are 0 in one direction only, so the network is directed.")
             directed = True
     if directed is None:
-        file.note(
+        note(
             "The file does not say whether it is directed, so it was read as undirected; "
             "directed=True or False says which."
         )
@@ -82,7 +77,7 @@ def build_graph(
     listed = len(ends)
     if layer is None:
         layer = next((name for name in attributes if plain(name) == "layer"), False)
-    layer = layer and find_column(layer, attributes, file, "edge attribute")
+    layer = layer and find_column(layer, attributes, "edge attribute")
     numeric = attributes.select_dtypes("number")
     summed = [name for name in numeric if repeats == "sum" and name.lower() in WEIGHTS]
     if repeats == "keep":
@@ -96,9 +91,9 @@ def build_graph(
     first = ~pd.Index(alike).duplicated()
     if not first.all():
         backwards = np.greater(*ends.T) & (not directed)
-        attributes = _merge(attributes, alike, first, backwards, summed, file)
+        attributes = _merge(attributes, alike, first, backwards, summed)
     if layer:
-        attributes = _with_layers(attributes, layer, edge[first], summed, file)
+        attributes = _with_layers(attributes, layer, edge[first], summed)
     ends = ends[~pd.Index(edge).duplicated()]
 
     graph.add_nodes_from(zip_longest(labels, found.nodes.values(), fillvalue={}))
@@ -107,35 +102,29 @@ def build_graph(
     return graph
 
 
-def check_size(file: File, line: object, nodes: int, edges: int = 0) -> None:
+def check_size(line: object, nodes: int, edges: int = 0) -> None:
     """Refuse a network that networkx would take minutes and many gigabytes to hold."""
-    file.check_limit(nodes, MOST_NODES, "nodes", TOO_LARGE, line)
-    file.check_limit(edges, MOST_EDGES, "edges", TOO_LARGE, line)
+    check_limit(nodes, MOST_NODES, "nodes", TOO_LARGE, line)
+    check_limit(edges, MOST_EDGES, "edges", TOO_LARGE, line)
 
 
-def number_nodes(
-    declared: Collection[str], ends: Any, file: File
-) -> tuple[list[Hashable], NDArray[np.int64]]:
+def number_nodes(declared: Collection[str], ends: Any) -> tuple[list[Hashable], NDArray[np.int64]]:
     """Give the nodes' labels in order, and the positions of each edge's ends among them."""
     codes, typed = pd.factorize(np.append(np.array([*declared], object), np.array(ends, object)))
     codes = codes[len(declared) :].reshape(-1, 2)
     labels = list(typed)
-    check_size(file, None, len(labels), len(codes))
+    check_size(None, len(labels), len(codes))
     if not labels:
-        raise file.error("The file lists no nodes and no edges.")
+        raise fault("The file lists no nodes and no edges.")
     if not all(map(_PLAIN_INTEGER.fullmatch, labels)):
-        first: dict[str, str] = {}
-        for label in labels:
-            if (twin := first.setdefault(label.casefold().removesuffix(".0"), label)) != label:
-                file.note(f"Labels stay as typed, so {twin!r} and {label!r} are two nodes.")
-                break
+        note_twins(labels)
         return labels, codes
     labels = list(map(int, labels))
     if declared:
         return labels, codes
     negative = [label for label in labels if label < 0]
     if 0 < 2 * len(negative) < len(labels):
-        file.note(
+        note(
             f"The negative labels ({listing(negative)}) were read as nodes. If they are markers, "
             "as for an unknown partner, remove their rows."
         )
@@ -144,10 +133,9 @@ def number_nodes(
 
 def records(attributes: pd.DataFrame) -> Iterator[dict[Any, Any]]:
     """Yield each row's attributes, without those that it lacks."""
-    table = attributes.astype(object).where(attributes.notna(), None)
-    columns = [(name, column.tolist()) for name, column in table.items()]
-    for row in range(len(table)):
-        yield {name: cells[row] for name, cells in columns if cells[row] is not None}
+    names = list(attributes)
+    for row in attributes.astype(object).to_numpy(na_value=None):
+        yield {name: cell for name, cell in zip(names, row, strict=True) if cell is not None}
 
 
 def _pairs(ends: NDArray) -> NDArray:
@@ -155,21 +143,21 @@ def _pairs(ends: NDArray) -> NDArray:
     return ends @ [MOST_NODES, 1]
 
 
-def _with_weights(attributes: pd.DataFrame, file: File) -> pd.DataFrame:
+def _with_weights(attributes: pd.DataFrame) -> pd.DataFrame:
     """Call the weights "weight", whatever the letter case, and give every edge a finite one."""
     if "weight" not in map(str.casefold, attributes):
         return attributes
-    attributes = attributes.rename(columns={find_column("weight", attributes, file): "weight"})
+    attributes = attributes.rename(columns={find_column("weight", attributes): "weight"})
     weights = attributes["weight"]
     if weights.dtype.kind not in "iuf":
-        weights = pd.Series(numbers(weights.map(str), file), weights.index)
-    file.refuse(weights[np.isinf(weights)], "A weight is infinite.")
+        weights = pd.Series(numbers(weights.map(str)), weights.index)
+    refuse(weights[np.isinf(weights)], "A weight is infinite.")
     if len(missing := weights.index[weights.isna()]):
-        file.note(f"Edges without a weight ({_tally(missing)}) were given weight 1.")
+        note(f"Edges without a weight ({_tally(missing)}) were given weight 1.")
     return attributes.assign(weight=weights.to_numpy(float, na_value=1, copy=True))
 
 
-def _find_tie(ends: NDArray[np.int64], attributes: pd.DataFrame, file: File) -> str | None:
+def _find_tie(ends: NDArray[np.int64], attributes: pd.DataFrame) -> str | None:
     """Find a column in which 0 means no edge, as it must if the table lists every pair of nodes."""
     numeric = attributes.select_dtypes("number")
     amounts = [name for name in numeric if not (names_time(name) or plain(name) == "layer")]
@@ -184,22 +172,22 @@ def _find_tie(ends: NDArray[np.int64], attributes: pd.DataFrame, file: File) -> 
     if not ties:
         for name in zeros:
             if name in binary or name.lower() in WEIGHTS:
-                file.note(f"Rows with 0 in {name!r} are edges; tie={name!r} leaves them out.")
+                note(f"Rows with 0 in {name!r} are edges; tie={name!r} leaves them out.")
         return None
     tie, *others = ties
     if others or (len(amounts) > 1 and not _TIE.search(tie)):
-        raise file.error(
+        raise fault(
             f"The table seems to list pairs without a tie too: {listing(ties)} can be 0. "
             f"Give tie={tie!r} to keep the rows where it is not 0, or tie=False to keep all."
         )
-    file.note(f"Rows with 0 in {tie!r} were read as no edge; tie=False keeps them.")
+    note(f"Rows with 0 in {tie!r} were read as no edge; tie=False keeps them.")
     return tie
 
 
-def _has_tie(attributes: pd.DataFrame, name: object, file: File) -> NDArray[np.bool_]:
-    column = attributes[find_column(name, attributes, file, "edge attribute")]
+def _has_tie(attributes: pd.DataFrame, name: object) -> NDArray[np.bool_]:
+    column = attributes[find_column(name, attributes, "edge attribute")]
     if column.dtype.kind not in "iufb":
-        raise file.error(f"tie must name a column of numbers, and {name!r} holds text.")
+        raise fault(f"tie must name a column of numbers, and {name!r} holds text.")
     return column.fillna(0).to_numpy(bool)
 
 
@@ -209,42 +197,33 @@ def _merge(
     first: NDArray[np.bool_],
     backwards: NDArray[np.bool_],
     summed: list[str],
-    file: File,
 ) -> pd.DataFrame:
     """Merge the rows that are alike into the first of them, adding up the columns `summed`."""
     merged = attributes[first].copy()
-    added = []
     for name in summed:
         each_way = attributes[name].groupby([alike, backwards], sort=False).sum()
         by_edge = each_way.groupby(level=0, sort=False)
         # A file that gives each edge from both ends, with equal weights, says one thing twice.
         mirrored = by_edge.min().equals(by_edge.max())
-        total = (by_edge.max() if mirrored else by_edge.sum()).to_numpy(float)
-        if (total != merged[name]).any():
-            added.append(name)
-        merged[name] = total
-    how = f", adding up {listing(added)}" if added else ""
-    if len(others := merged.columns.drop(added)):
-        how += f", keeping the first {listing(others)}"
-    file.note(
-        f"Repeated edges ({_tally(attributes.index[~first])}) were merged{how}; "
-        "repeats='keep' keeps them."
+        merged[name] = by_edge.agg("max" if mirrored else "sum").to_numpy(float)
+    how = f"adding up {listing(summed)} unless both ends list the same, and " if summed else ""
+    note(
+        f"Repeated edges ({_tally(attributes.index[~first])}) were merged, {how}keeping the first "
+        "of any other attribute; repeats='keep' keeps them."
     )
     return merged
 
 
 def _with_layers(
-    attributes: pd.DataFrame, column: Any, edge: NDArray[np.int64], summed: list[str], file: File
+    attributes: pd.DataFrame, column: Any, edge: NDArray[np.int64], summed: list[str]
 ) -> pd.DataFrame:
     """Join the rows of each edge, and give it a number for each layer: its weight there, or 0."""
     layer, labels = pd.factorize(attributes[column])
-    file.refuse(
+    refuse(
         attributes[layer < 0], f"An edge has no {column!r}. Name its layer, or give layer=False."
     )
     joined = attributes[~pd.Index(edge).duplicated()].copy()
-    file.check_limit(
-        len(joined) * len(labels), MOST_LAYER_VALUES, "edges × layers", "Give layer=False."
-    )
+    check_limit(len(joined) * len(labels), MOST_LAYER_VALUES, "edges × layers", "Give layer=False.")
     for name in summed:
         joined[name] = np.bincount(edge, attributes[name].fillna(0))
     names = [
@@ -253,7 +232,7 @@ def _with_layers(
     ]
     amounts = np.zeros((len(joined), len(names)))
     amounts[edge, layer] = attributes.get("weight", 1)
-    file.note(
+    note(
         f"Each edge has an attribute for each layer ({listing(names)}): its weight there, which "
         "is 1 if the file gives none, or else 0."
     )

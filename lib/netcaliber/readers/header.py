@@ -9,8 +9,8 @@ import pandas as pd
 
 from ..errors import listing
 from .cells import SAMPLE, fields, reach
-from .columns import named_ends, names_time, numbers_rows, plain
-from .text import File, check_switches
+from .columns import check_distinct, named_ends, names_time, numbers_rows, plain
+from .reading import check_switches, current_file, fault, note, refuse
 from .values import is_blank, is_datum, is_number
 
 Header = bool | Sequence[str] | None
@@ -26,7 +26,6 @@ _DIRECTION = re.compile(
 
 def read_rows(
     cells: pd.DataFrame,
-    file: File,
     header: Header,
     columns: Sequence[str | int] | None,
     needed: int,
@@ -41,20 +40,19 @@ def read_rows(
     def known(names: list[str]) -> int:
         return wanted <= set(map(str.casefold, names)) if wanted else bool(named_ends(names))
 
-    table = name_columns(cells, file, header, known, needed)
+    table = name_columns(cells, header, known, needed)
     if table.empty:
-        raise file.error("The file has a header, but no rows below it.")
-    return without_totals(table, file).drop(columns="", errors="ignore")
+        raise fault("The file has a header, but no rows below it.")
+    return without_totals(table).drop(columns="", errors="ignore")
 
 
 def name_columns(
     cells: pd.DataFrame,
-    file: File,
     header: Header,
     known: Callable[[list[str]], int],
     needed: int,
 ) -> pd.DataFrame:
-    """Give the rows of data, under their header if they have one. Titles join `file.above`.
+    """Give the rows of data, under their header if they have one. Titles join `File.above`.
 
     Names decide first: the header is the row or comment in which `known` counts most of them.
     Failing that, it is a row of words above numbers. The first `needed` columns are never empty.
@@ -69,17 +67,17 @@ def name_columns(
     )
     if not named:
         start = count_titles(cells, needed, header is True)
-    rows = without_titles(cells, start, file)
+    rows = without_titles(cells, start)
 
-    names = None if named or header is False else _header_in_comments(rows, known, file)
-    file.above += "\n".join(map(" ".join, top[:start]))
+    names = None if named or header is False else _header_in_comments(rows, known)
+    current_file().above += "\n".join(map(" ".join, top[:start]))
     guess = not isinstance(header, bool | np.bool_)
-    if named or (not names and (_looks_like_header(rows, needed, file) if guess else header)):
+    if named or (not names and (_looks_like_header(rows, needed) if guess else header)):
         names = top[start]
         rows = rows[1:]
     if isinstance(header, list | tuple):
         names = list(header)
-    return _under_header(rows, names, file) if names else rows.loc[:, rows.any()]
+    return _under_header(rows, names) if names else rows.loc[:, rows.any()]
 
 
 def count_titles(cells: pd.DataFrame, needed: int, headed: bool) -> int:
@@ -108,14 +106,14 @@ def count_titles(cells: pd.DataFrame, needed: int, headed: bool) -> int:
     return last
 
 
-def without_titles(cells: pd.DataFrame, count: int, file: File) -> pd.DataFrame:
+def without_titles(cells: pd.DataFrame, count: int) -> pd.DataFrame:
     """Drop the first rows, and say so."""
     if count:
-        file.note(f"The text above line {cells.index[count]} was skipped as a title.")
+        note(f"The text above line {cells.index[count]} was skipped as a title.")
     return cells[count:]
 
 
-def without_totals(table: pd.DataFrame, file: File, labels: Sequence = ()) -> pd.DataFrame:
+def without_totals(table: pd.DataFrame, labels: Sequence = ()) -> pd.DataFrame:
     """Drop the rows at either end that hold only a word such as "Total" and numbers.
 
     A word that is among `labels`, or stands elsewhere in the table too, is a label.
@@ -129,20 +127,23 @@ def without_totals(table: pd.DataFrame, file: File, labels: Sequence = ()) -> pd
             filled.append(label)
         totals = len(words) == 1 < len(filled) and TOTAL.fullmatch(words[0])
         if totals and words[0] not in labels and table.isin(words).to_numpy().sum() <= 1:
-            file.note(f"{words[0]!r} was left out as a row of totals.")
+            note(f"{words[0]!r} was left out as a row of totals.")
             kept[row] = False
     return table[kept]
 
 
-def konect_kind(file: File) -> str | None:
+def konect_kind() -> str | None:
     """Give the word with which KONECT opens a file: "sym", "asym" or "bip"."""
-    found = re.match(r"\s*%\s*(sym|asym|bip)\b", file.above.lower())
+    found = re.match(r"\s*%\s*(sym|asym|bip)\b", current_file().above.lower())
     return found[1] if found else None
 
 
-def stated_direction(file: File) -> bool | None:
-    """Tell whether the comments or the title call the network directed."""
-    if kind := konect_kind(file):
+def stated_direction() -> bool | None:
+    """Tell whether the user, or else the comments or the title, call the network directed."""
+    file = current_file()
+    if file.directed is not None:
+        return file.directed
+    if kind := konect_kind():
         return kind == "asym"
     found = _DIRECTION.search(file.above.lower().replace("_", " "))
     return bool(found[1]) == bool(found[2]) if found else None  # "undirected: false" denies twice
@@ -154,12 +155,10 @@ def _recurs(rows: pd.DataFrame, needed: int) -> bool:
     return rows.iloc[1:, :needed].isin(labels).any(axis=None)
 
 
-def _header_in_comments(
-    rows: pd.DataFrame, known: Callable[[list[str]], int], file: File
-) -> list[str] | None:
+def _header_in_comments(rows: pd.DataFrame, known: Callable[[list[str]], int]) -> list[str] | None:
     """Find the last comment that names as many columns as there are, as in "# Fields: t i j"."""
-    for comment in reversed(re.findall(r"\S.*", file.above)):
-        for separator in (str(file.separator), " "):
+    for comment in reversed(re.findall(r"\S.*", current_file().above)):
+        for separator in (str(current_file().separator), " "):
             names = fields(comment.lstrip("#% \t").split(":")[-1], separator)
             if len(names) in reach(rows.head(SAMPLE)) and (
                 known(names) or (names_time(names[0]) and is_datum(rows.iat[0, 0]))
@@ -168,7 +167,7 @@ def _header_in_comments(
     return None
 
 
-def _looks_like_header(rows: pd.DataFrame, needed: int, file: File) -> bool:
+def _looks_like_header(rows: pd.DataFrame, needed: int) -> bool:
     """Judge a first row that has none of the usual names."""
     first, *rest = rows.head(SAMPLE).to_numpy().tolist()
     worded = not any(map(is_datum, first))
@@ -182,27 +181,26 @@ def _looks_like_header(rows: pd.DataFrame, needed: int, file: File) -> bool:
     )
     twins = re.fullmatch(r"(.{3,})[1a] \1[2b]", " ".join(map(plain, first[:2])))  # Person A, B
     verdict = any((corner, over_numbers, twins))
-    file.note(
+    note(
         f"Line {rows.index[0]} ({listing(filter(None, first))}) was read as "
         f"{'a header' if verdict else 'data'}; header={not verdict} reads it the other way."
     )
     return verdict
 
 
-def _under_header(rows: pd.DataFrame, names: list[str], file: File) -> pd.DataFrame:
+def _under_header(rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     """Name the columns, and drop repeats of the header and empty columns without a name."""
     while not names[-1]:
         names = names[:-1]
     lengths = reach(rows)
     if names[0] and set(lengths) == {len(names) + 1} and numbers_rows(rows[0]):
         names = ["", *names]  # R leaves them unnamed
-    file.refuse(
-        pd.Series(lengths, rows.index, object)[lengths > len(names)],
-        f"This row has {{}} fields, but the header names {len(names)}. Name every column, and "
+    refuse(
+        rows[lengths > len(names)],
+        f"This row has more fields than the header's {len(names)}. Name every column, and "
         "quote any text or number that holds the separator.",
     )
-    if twice := [name for name in names if name and names.count(name) > 1]:
-        raise file.error(f"The header has two columns called {twice[0]!r}. Rename one.")
+    check_distinct(filter(None, names))
     table = rows.reindex(columns=range(len(names)), fill_value="").set_axis(names, axis=1)
     cells = table.to_numpy()
     return table.loc[(cells != names).any(axis=1), (table.columns != "") | cells.any(axis=0)]

@@ -12,8 +12,8 @@ from ..errors import listing
 from ..model import Model
 from ..model.numbers import check_whole
 from ..model.sites import ABSENT
+from .reading import check_span
 from .table import EMPTY, Labels, Table
-from .text import check_span
 from .values import is_blank
 
 SITE = ("source", "target", "third")
@@ -91,22 +91,13 @@ def _read_rows(model: Model, table: Table, until: float) -> tuple[pd.DataFrame, 
         said = (time != 0) | ~table.frame[["node", "after"]].map(is_blank).all(axis=1).to_numpy()
         table.frame = table.frame[said]
         time = time[said]
-    run, names = pd.factorize(
-        table.frame.get("realisation", np.zeros(len(time))), use_na_sentinel=False
-    )
-    if table.origin and len(names) > 1:
-        raise table.error("Each realisation has its own start. Give times counted from it.")
-
+    run, names = table.runs(["realisation"], time)
     table.check_times(time, model.process.continuous)
     table.refuse(
         time > until,
         f"The time {{:.15g}} is after until={until:.15g}. Give the time at which watching stopped, "
         "or drop the later rows.",
         time,
-    )
-    table.refuse(
-        np.array(list(map(is_blank, names)), bool)[run],
-        "The column 'realisation' is empty. Fill it in every row.",
     )
 
     nodes = Labels("node", model.nodes)
@@ -117,9 +108,7 @@ def _read_rows(model: Model, table: Table, until: float) -> tuple[pd.DataFrame, 
     rows["after"] = table.codes("after", states)
     optional = {"before": states, "interaction": interactions, **dict.fromkeys(SITE, nodes)}
     for column, labels in optional.items():
-        rows[column] = (
-            table.codes(column, labels, optional=True) if column in table.frame else EMPTY
-        )
+        rows[column] = table.codes(column, labels, optional=True)
     return rows, names
 
 

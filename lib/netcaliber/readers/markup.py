@@ -13,10 +13,12 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
+import numpy as np
 import pandas as pd
 
 from .graphs import Edges
-from .text import File, line_at
+from .reading import check_limit, choose, fault, note, refuse
+from .text import line_at
 from .values import is_number
 
 # Every element is held as an object of its own, so these formats have lower limits than tables.
@@ -38,75 +40,54 @@ _XML_TYPES: dict[str, Callable[[str], Any]] = {
 }
 
 
-def read_gml(text: str, file: File) -> Edges:
+def read_gml(text: str) -> Edges:
     """Read GML. Nodes go by their labels, or by their ids unless each has a label of its own."""
     words = len(text.split(maxsplit=MOST_GML_WORDS))
-    file.check_limit(words, MOST_GML_WORDS, "words of GML", _EXPORT)
-    graphs, nodes, links = _parse_gml(text, file)
+    check_limit(words, MOST_GML_WORDS, "words of GML", _EXPORT)
+    graphs, nodes, links = _parse_gml(text)
     if len(graphs) != 1:
-        raise file.error(f"A GML file needs one graph, and this has {len(graphs)}.")
-    try:
-        ids = [node.pop("id") for node in nodes]
-        ends = [(link.pop("source"), link.pop("target")) for link in links]
-    except KeyError:
-        raise file.error("A node needs an id, and an edge a source and a target.") from None
-    for pair, link in zip(ends, links, strict=True):
-        if isinstance(weights := link.get("weight"), list):
-            if len(set(map(str, weights))) > 1:
-                raise file.error(f"The edge {pair} has the weights {weights}. Keep one.")
-            link["weight"] = weights[0]
-    names = [str(node.get("label", "")).strip() for node in nodes]
-    if len(set(names) - {""}) == len(nodes):
-        for node in nodes:
-            del node["label"]
-    else:
-        if any(names):
-            file.note("Labels are missing or shared, so nodes go by their ids.")
-        names = ids
+        raise fault(f"A GML file needs one graph, and this has {len(graphs)}.")
+    ids = [node.pop("id", None) for node in nodes]
     directed = graphs[0].get("directed")  # 0 or 1, though some files quote it or repeat it
     arrows = None if directed is None else "1" in str(directed)
-    return _between(ids, names, nodes, ends, links, arrows, file)
+    return between(ids, labels_or_ids(nodes, ids), nodes, links, arrows)
 
 
-def read_json(text: str, file: File) -> Edges:
+def read_json(text: str) -> Edges:
     """Read the nodes and links that networkx and D3 write. A link may give its ends' positions."""
-    file.check_limit(text.count("{"), MOST_ELEMENTS, "objects of JSON", _EXPORT)
+    check_limit(text.count("{"), MOST_ELEMENTS, "objects of JSON", _EXPORT)
     try:
         given = json.loads(text)
         nodes = given["nodes"]
         links = given["links" if "links" in given else "edges"]
         key = next((key for key in ("id", "name") if all(key in node for node in nodes)), None)
         names = [str(node.pop(key, place)) for place, node in enumerate(nodes)]
-        ends = [(link.pop("source"), link.pop("target")) for link in links]
-    except json.JSONDecodeError as error:
-        raise file.error(f"This is not valid JSON: {error.msg}.", error.lineno) from None
-    except (KeyError, TypeError, AttributeError, ValueError, RecursionError):
-        raise file.error(
-            "This JSON is in none of the formats that are read. It needs a list of 'nodes', and "
-            "one of 'links' or 'edges' with a 'source' and a 'target' each."
+        whole = all(type(link["source"]) is type(link["target"]) is int for link in links)
+    except (KeyError, TypeError, AttributeError, ValueError, RecursionError) as error:
+        raise fault(
+            f"This is not valid JSON, or in none of the formats that are read ({error}). It needs "
+            "a list of 'nodes', and one of 'links' or 'edges' with a 'source' and a 'target' each."
         ) from None
     numbered = key == "id" and any(map(is_number, names))
-    by_place = not numbered and all(type(end) is int for pair in ends for end in pair)
+    ids = range(len(names)) if whole and not numbered else names
     arrows = given["directed"] if isinstance(given.get("directed"), bool) else None
-    return _between(
-        range(len(names)) if by_place else names, names, nodes, ends, links, arrows, file
-    )
+    return between(ids, names, nodes, links, arrows)
 
 
-def read_xml(text: str, file: File) -> Edges:
+def read_xml(text: str) -> Edges:
     """Read GraphML or GEXF, of any version. Nodes go by their ids."""
-    root = _parse_xml(text, file)
+    root = _parse_xml(text)
     graphs = root.findall("graph")
-    top = graphs[file.choose("graph", [each.get("id", str(n)) for n, each in enumerate(graphs)])]
+    top = graphs[choose("graph", [each.get("id", str(n)) for n, each in enumerate(graphs)])]
     if any(element.get("mode") == "dynamic" for element in top.iter()):
-        file.note("Times were ignored: every edge is always there, with its last values.")
-    nodes = _xml_attributes(root, top, "node", file)
-    edges = _xml_attributes(root, top, "edge", file)
+        note("Times were ignored: every edge is always there, with its last values.")
+    nodes = _xml_attributes(root, top, "node")
+    edges = _xml_attributes(root, top, "edge")
     try:
         declared = {node.attrib["id"]: attributes for node, attributes in nodes.items()}
         ends = [(edge.attrib["source"], edge.attrib["target"]) for edge in edges]
     except KeyError as name:
-        raise file.error(f"A <node> or an <edge> has no {name}.") from None
+        raise fault(f"A <node> or an <edge> has no {name}.") from None
 
     # Inner graphs come later, so their own default replaces that of the graph around them.
     usual = {
@@ -120,22 +101,34 @@ def read_xml(text: str, file: File) -> Edges:
     return Edges(ends, pd.DataFrame(edges.values(), [None] * len(edges)), arrows, declared)
 
 
-def _between(
-    ids: Any, names: list, nodes: list[dict], ends: list, links: list, arrows: Any, file: File
+def labels_or_ids(nodes: list[dict], ids: list) -> list:
+    """Take the names of the nodes out of their attribute "label", if each has one of its own."""
+    labels = [str(node.get("label", "")).strip() for node in nodes]
+    if len(set(labels) - {""}) < len(nodes):
+        if any(labels):
+            note("Labels are missing or shared, so nodes go by their ids, and keep a 'label'.")
+        return ids
+    for node in nodes:
+        del node["label"]
+    return labels
+
+
+def between(
+    ids: Any, names: list, nodes: list[dict], links: list[dict], arrows: Any, lines: Any = None
 ) -> Edges:
-    """List the edges between declared nodes, which they name by id."""
+    """List the edges between declared nodes. A link has their ids in "source" and "target"."""
     name_of = dict(zip(map(str, ids), map(str, names), strict=True))
     declared = dict(zip(name_of.values(), nodes, strict=False))
-    if len(declared) < len(nodes):
-        raise file.error("Two nodes have the same id or name. Give each its own.")
-    try:
-        named = [[name_of[str(end)] for end in pair] for pair in ends]
-    except KeyError as end:
-        raise file.error(f"An edge names {end}, which is not among the nodes.") from None
-    return Edges(named, pd.DataFrame(links, [None] * len(links)), arrows, declared)
+    if len(declared) < len(nodes) or None in ids:
+        raise fault("A node has no id, or two have the same id or name. Give each its own.")
+    lines = lines or [None] * len(links)
+    ends = [str(link.pop(end, "")) for link in links for end in ("source", "target")]
+    named = pd.Series(ends, np.repeat(lines, 2), object)
+    refuse(named[~named.isin(name_of)], "An edge names {}, which is not among the nodes.")
+    return Edges(named.map(name_of), pd.DataFrame(links, lines), arrows, declared)
 
 
-def _parse_gml(text: str, file: File) -> list[list[dict[str, Any]]]:
+def _parse_gml(text: str) -> list[list[dict[str, Any]]]:
     """Give the graphs, the nodes and the edges, each as a dictionary of what its brackets hold."""
     found: dict[str, list] = {"graph": [], "node": [], "edge": []}
     nested: list[dict[str, Any]] = [{}]
@@ -145,7 +138,8 @@ def _parse_gml(text: str, file: File) -> list[list[dict[str, Any]]]:
             value = _gml_value(token)
             if token["open"] and key in found:
                 found[key].append(value)
-            elif key in record:  # a key that repeats makes a list
+            elif key in record and (key != "weight" or value != record[key]):
+                # A key that repeats makes a list, but some files give each weight twice.
                 earlier = record[key]
                 record[key] = [*earlier, value] if isinstance(earlier, list) else [earlier, value]
             else:
@@ -155,9 +149,9 @@ def _parse_gml(text: str, file: File) -> list[list[dict[str, Any]]]:
         elif token["close"] and len(nested) > 1:
             nested.pop()
         elif token.lastgroup:
-            raise file.error(f"{token[0][:40]!r} is not GML.", line_at(text, token.start()))
+            raise fault(f"{token[0][:40]!r} is not GML.", line_at(text, token.start()))
     if len(nested) > 1:
-        raise file.error("A bracket is opened and never closed. The file may be cut short.")
+        raise fault("A bracket is opened and never closed. The file may be cut short.")
     return list(found.values())
 
 
@@ -172,29 +166,24 @@ def _gml_value(token: re.Match[str]) -> Any:
     return token["word"]
 
 
-def _parse_xml(text: str, file: File) -> Element:
+def _parse_xml(text: str) -> Element:
     """Give the tree without its namespaces, so that all versions of a format read alike."""
     if "<!ENTITY" in text:
-        raise file.error(
-            "The file defines XML entities, which are not expanded. Export it without them.",
-            line_at(text, text.index("<!ENTITY")),
-        )
-    file.check_limit(text.count("<") - text.count("</"), MOST_ELEMENTS, "elements of XML", _EXPORT)
+        raise fault("The file has an <!ENTITY>, and entities are not expanded. Export it without.")
+    check_limit(text.count("<") - text.count("</"), MOST_ELEMENTS, "elements of XML", _EXPORT)
     try:
         # The text is decoded already, and a blank line may stand above the declaration.
         root = ElementTree.fromstring(re.sub(r"\A(\s*)<\?xml[^>]*>", r"\1", text))
     except ElementTree.ParseError as error:
-        raise file.error(f"This is not well-formed XML: {error}.", error.position[0]) from None
+        raise fault(f"This is not well-formed XML: {error}.") from None
     for element in root.iter():
         element.tag = element.tag.split("}")[-1]
     if root.tag not in ("graphml", "gexf"):
-        raise file.error(f"This XML is <{root.tag}>, and only GraphML and GEXF are read.")
+        raise fault(f"This XML is <{root.tag}>, and only GraphML and GEXF are read.")
     return root
 
 
-def _xml_attributes(
-    root: Element, graph: Element, tag: str, file: File
-) -> dict[Element, dict[str, Any]]:
+def _xml_attributes(root: Element, graph: Element, tag: str) -> dict[Element, dict[str, Any]]:
     """Give the attributes of each node or edge, under their declared names and types."""
     declared = root.findall("key") + graph.findall(f"attributes[@class='{tag}']/attribute")
     keys = {key.get("id"): key.attrib for key in declared}
@@ -220,7 +209,7 @@ def _xml_attributes(
                 try:
                     attributes[name] = _XML_TYPES.get(kind, str)(value)
                 except (ValueError, KeyError):
-                    raise file.error(
+                    raise fault(
                         f"The {tag} attribute {name!r} is of type {kind}, and {value!r} is not."
                     ) from None
     return found

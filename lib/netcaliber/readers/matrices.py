@@ -15,8 +15,9 @@ from .cells import SAMPLE, reach
 from .columns import kinship, named_ends, names_no_node, numbers_rows
 from .edge_lists import NEIGHBOURS
 from .graphs import Edges, check_size
-from .header import TOTAL, count_titles, without_titles, without_totals
-from .text import File, line_at
+from .header import TOTAL, count_titles, stated_direction, without_titles, without_totals
+from .reading import fault, note
+from .text import line_at
 from .values import is_blank, is_datum, is_number, number, numbers
 
 _MOST_NAMED_COLUMNS = 8  # among more, "i" and "j" are likelier nodes than the names of the ends
@@ -27,19 +28,19 @@ _MATRIX_MARKET = re.compile(
 _BIPARTITE = "If its rows and columns are different things, give format='bipartite'."
 
 
-def read_matrix(cells: pd.DataFrame, file: File, format: str | None, header: bool) -> Edges | None:
+def read_matrix(cells: pd.DataFrame, format: str | None, header: bool) -> Edges | None:
     """Read a table as a matrix. Without a `format`, give None if it is likelier to be edges."""
-    cells = without_titles(cells, count_titles(cells, 1, headed=True), file)
+    cells = without_titles(cells, count_titles(cells, 1, headed=True))
     cells = _with_corner(cells.iloc[:, : reach(cells).max()], format == "bipartite")
     if TOTAL.fullmatch(cells.iat[-1, 0]):
-        cells = without_totals(cells, file)
+        cells = without_totals(cells)
     if TOTAL.fullmatch(cells.iat[0, -1]):
-        cells = without_totals(cells.T, file).T
+        cells = without_totals(cells.T).T
     grid = cells.to_numpy()
     if format == "bipartite":
-        return _edges(cells, *_margins(grid, header, file), file, two_sides=True)
-    if _labels_match(grid, format, file):
-        return _edges(cells, 1, 1, file)
+        return _edges(cells, *_margins(grid, header), two_sides=True)
+    if _labels_match(grid, format):
+        return _edges(cells, 1, 1)
     head = grid[0]
     named = named_ends(head) or any(map(names_no_node, head))
     if named and not format and len(head) <= _MOST_NAMED_COLUMNS:
@@ -48,24 +49,24 @@ def read_matrix(cells: pd.DataFrame, file: File, format: str | None, header: boo
     # A square with labels on one side only, or on none, shows which by its shape.
     height, width = grid.shape
     if height == width > 2 and not head[0] and grid[1, 0] == "0" and numbers_rows(grid[1:, 0]):
-        return _edges(cells.iloc[:, 1:], 1, 0, file)  # pandas has numbered the rows
+        return _edges(cells.iloc[:, 1:], 1, 0)  # pandas has numbered the rows
     top = int(height == width + 1 and len(set(head) - {""}) == width)
     left = int(width == height + 1 and all(grid[:, 0]) and not is_number(head[0]))
     entries = grid[top:, left:]
     if len(entries) == width - left > 1 and _are_entries(entries[:2]).all():
-        return _edges(cells, top, left, file) if format or _is_adjacency(entries, file) else None
+        return _edges(cells, top, left) if format or _is_adjacency(entries) else None
     if format and height == width:
-        file.note("Rows and columns differ in their labels, and were matched by their order.")
-        return _edges(cells, 1, 1, file)
+        note("Rows and columns differ in their labels, and were matched by their order.")
+        return _edges(cells, 1, 1)
 
     if not format:
         if width < 3 or height < 2 or _are_entries(grid[1:6, 1:]).mean() < 0.7:
             return None
-        if _has_two_sides(grid, file):
-            return _edges(cells, 1, 1, file, two_sides=True)
+        if _has_two_sides(grid):
+            return _edges(cells, 1, 1, two_sides=True)
         if not _resembles_matrix(cells):
             return None
-    raise file.error(
+    raise fault(
         "An adjacency matrix is square, with the same labels on its rows and columns, and these "
         f"{height:,} rows of up to {width:,} fields do not form one. {_BIPARTITE} If each row is "
         f"an edge, give format='edgelist'. {NEIGHBOURS}"
@@ -110,7 +111,7 @@ def _with_corner(cells: pd.DataFrame, two_sides: bool) -> pd.DataFrame:
     return pd.DataFrame(grid, cells.index, dtype=object)
 
 
-def _labels_match(grid: NDArray, format: str | None, file: File) -> bool:
+def _labels_match(grid: NDArray, format: str | None) -> bool:
     """Tell whether a square has the same labels above and beside it. Ask about a near miss."""
     corner, *above = grid[0]
     side = grid[1:, 0]
@@ -120,11 +121,11 @@ def _labels_match(grid: NDArray, format: str | None, file: File) -> bool:
     if _same_labels(above, side):
         return True
     if not format and 2 * len(set(above) & set(side)) > len(side) and is_number(grid[-1, 1]):
-        raise _mismatch(above, side, file)
+        raise _mismatch(above, side)
     return False
 
 
-def _has_two_sides(grid: NDArray, file: File) -> bool:
+def _has_two_sides(grid: NDArray) -> bool:
     """Tell whether the labels around an empty corner are those of two kinds of node."""
     corner, *above = grid[0]
     side = grid[1:, 0]
@@ -133,19 +134,19 @@ def _has_two_sides(grid: NDArray, file: File) -> bool:
     shared = not all(map(TOTAL.fullmatch, set(above) & set(side)))
     hollow = all(cell in ("0", "-") or is_blank(cell) for cell in grid.diagonal())
     if shared or (hollow and len(side) == len(above)):
-        raise _mismatch(above, side, file)
+        raise _mismatch(above, side)
     return True
 
 
-def _mismatch(above: Sequence[str], side: NDArray, file: File) -> ValueError:
-    return file.error(
+def _mismatch(above: Sequence[str], side: NDArray) -> ValueError:
+    return fault(
         f"The matrix has labels on one side only: {listing(sorted(set(above) ^ set(side)))}. If "
         "its rows and columns are the same nodes in the same order, give format='matrix'. "
         f"{_BIPARTITE}"
     )
 
 
-def _is_adjacency(entries: NDArray, file: File) -> bool:
+def _is_adjacency(entries: NDArray) -> bool:
     """Judge a square of numbers, which a few edges or a list of neighbours can make too."""
     values = _roughly(entries[:SAMPLE, :SAMPLE])
     hollow = not values.diagonal().any()
@@ -153,7 +154,7 @@ def _is_adjacency(entries: NDArray, file: File) -> bool:
         first = set(values[:, 0])
         rest = set(values[:, 1:].flat) - {0}
         if not hollow and len(first) == len(values) and len(rest & first) > len(rest - first):
-            raise file.error(
+            raise fault(
                 "The numbers in this square are those of its first column, so they may be nodes. "
                 f"{NEIGHBOURS} If they are the entries of a matrix, give format='matrix'."
             )
@@ -162,7 +163,7 @@ def _is_adjacency(entries: NDArray, file: File) -> bool:
         likely = binary or hollow if len(values) > 2 else binary and hollow
         if not likely and not (values[:, :2] % 1).any():
             return False
-    file.note("The table was read as a matrix; format='edgelist' reads it as edges.")
+    note("The table was read as a matrix; format='edgelist' reads it as edges.")
     return True
 
 
@@ -183,7 +184,7 @@ def _resembles_matrix(cells: pd.DataFrame) -> bool:
     return labelled and not any(map(is_datum, [*cells.iloc[0], *body[0]]))
 
 
-def _margins(grid: NDArray, header: bool, file: File) -> tuple[int, int]:
+def _margins(grid: NDArray, header: bool) -> tuple[int, int]:
     """Count the rows of labels above a rectangle, and the columns of labels beside it: 0 or 1."""
     corner = grid[0, 0]
     top = int(header or not corner or not _are_entries(grid[0, 1:]).all())
@@ -191,11 +192,11 @@ def _margins(grid: NDArray, header: bool, file: File) -> tuple[int, int]:
     left = not corner or not _are_entries(side).all()
     if top and not left:
         left = all(np.diff(_roughly(side)) > 0)
-        file.note(f"The first column was read as {'labels' if left else 'entries'}.")
+        note(f"The first column was read as {'labels' if left else 'entries'}.")
     return top, int(left)
 
 
-def _edges(cells: pd.DataFrame, top: int, left: int, file: File, two_sides: bool = False) -> Edges:
+def _edges(cells: pd.DataFrame, top: int, left: int, two_sides: bool = False) -> Edges:
     """List the edges of a matrix with `top` rows and `left` columns of labels.
 
     Labels that it lacks count from 0.
@@ -209,15 +210,15 @@ def _edges(cells: pd.DataFrame, top: int, left: int, file: File, two_sides: bool
         rows = columns = rows if left else columns
     for labels in (rows, columns):
         if labels.empty or "" in labels or labels.has_duplicates:
-            raise file.error(
+            raise fault(
                 "A matrix needs entries, and a label of its own for each row and column, but has "
                 f"{listing(labels[labels.duplicated()]) or 'an empty one'}."
             )
     flat = pd.Series(entries.to_numpy().ravel(), entries.index.repeat(len(columns)), object)
-    values = numbers(flat.replace("-", ""), file).reshape(entries.shape)
+    values = numbers(flat.replace("-", "")).reshape(entries.shape)
 
-    empty = np.isnan(values)
-    values[empty] = 0
+    given = ~np.isnan(values)
+    values[~given] = 0
     inner = values[:-1, :-1]
     called_total = TOTAL.fullmatch(rows[-1])
     if (
@@ -226,45 +227,44 @@ def _edges(cells: pd.DataFrame, top: int, left: int, file: File, two_sides: bool
         and np.allclose(inner.sum(axis=1), values[:-1, -1], rtol=0.01)
         and (called_total or 0 < values[-1, -1] == inner.sum())
     ):
-        file.note("The last row and column of the matrix held totals, which were left out.")
-        return _edges(cells.iloc[:-1, :-1], top, left, file, two_sides)
+        note("The last row and column of the matrix held totals, which were left out.")
+        return _edges(cells.iloc[:-1, :-1], top, left, two_sides)
     if called_total:
-        file.note(f"{rows[-1]!r} does not hold the sums of the others, so it was read as a node.")
+        note(f"{rows[-1]!r} does not hold the sums of the others, so it was read as a node.")
     if not two_sides:
-        np.fill_diagonal(empty, False)
-        if not (np.triu(~empty, 1).any() and np.tril(~empty, -1).any()):
-            file.note("Half of the matrix is empty, so it was taken to mirror the other half.")
-            values = np.where(empty, values.T, values)
-            empty &= empty.T
-    if empty.any():
-        file.note("Empty cells of the matrix were read as 0.")
-    return _from_entries(sparse.coo_array(values), rows, columns, file, two_sides)
+        np.fill_diagonal(given, True)  # it is often left empty
+        if not (np.triu(given, 1).any() and np.tril(given, -1).any()):
+            note("Half of the matrix is empty, so it was taken to mirror the other half.")
+            values = np.where(given, values, values.T)
+    if not given.all():
+        note("Cells of the matrix that stay empty were read as 0.")
+    return _from_entries(sparse.coo_array(values), rows, columns, two_sides)
 
 
 def _from_entries(
-    entries: sparse.coo_array, rows: pd.Index, columns: pd.Index, file: File, two_sides: bool
+    entries: sparse.coo_array, rows: pd.Index, columns: pd.Index, two_sides: bool
 ) -> Edges:
     """List a matrix's edges. A square one that is not symmetric is directed, from row to column."""
     nodes: dict[str, dict] = {label: {} for label in rows}
     symmetric = not two_sides and not (entries - entries.T).count_nonzero()
     if two_sides:
-        file.note("Rows and columns were read as two kinds of node.")
+        note("Rows and columns were read as two kinds of node.")
         if rows.isin(columns).any():
-            file.note("They share labels, so their nodes are L1, ... and R1, ...")
+            note("They share labels, so their nodes are L1, ... and R1, ...")
             rows = "L" + rows
             columns = "R" + columns
         nodes = {label: {"bipartite": int(label in columns)} for label in rows.append(columns)}
-    elif symmetric:
+    elif not symmetric:
+        note("The matrix is not symmetric, so an entry is a link from its row to its column.")
+    elif not stated_direction():
         entries = sparse.triu(entries)
-    else:
-        file.note("The matrix is not symmetric, so an entry is a link from its row to its column.")
     entries.eliminate_zeros()
     ends = np.column_stack([rows[entries.row], columns[entries.col]])
     weights = pd.DataFrame({"weight": entries.data}, [None] * len(ends), dtype=float)
-    return Edges(ends, weights, not (two_sides or symmetric), nodes, symmetric)
+    return Edges(ends, weights, not (two_sides or symmetric), nodes)
 
 
-def read_matrix_market(text: str, file: File, bipartite: bool = False) -> Edges:
+def read_matrix_market(text: str, bipartite: bool = False) -> Edges:
     """Read Matrix Market through SciPy. The nodes are 1 to N, as the file numbers them."""
     from scipy.io import mmread
 
@@ -274,22 +274,20 @@ def read_matrix_market(text: str, file: File, bipartite: bool = False) -> Edges:
         text = text.replace(hidden[0], hidden[1], 1)
     found = _MATRIX_MARKET.match(text)
     if not found:
-        raise file.error("No line gives the numbers of rows, columns and entries.")
+        raise fault("No line gives the numbers of rows, columns and entries.")
     line = line_at(text, found.start("size"))
     kind = " ".join(found["kind"].lower().split())
     rows, columns, *count = map(int, found["size"].split())
     if rows != columns and not bipartite:
-        raise file.error(
-            f"An adjacency matrix is square, not {rows} × {columns}. {_BIPARTITE}", line
-        )
+        raise fault(f"An adjacency matrix is square, not {rows} × {columns}. {_BIPARTITE}", line)
     if "complex" in kind:
-        raise file.error("The entries are complex, and weights must be real.", 1)
+        raise fault("The entries are complex, and weights must be real.", 1)
     nodes = rows + columns if bipartite else rows
-    check_size(file, line, nodes, count[0] if count else rows * columns)
+    check_size(line, nodes, count[0] if count else rows * columns)
     # SciPy reads "0,5" as 0 and drops a weight from a pattern, both in silence.
     body = re.sub(r"(?m)^%.*", "", text[found.end() :]).replace(",", ".")
     if odd := re.search(r"[^-+.eE\d\s]+", body):
-        raise file.error(
+        raise fault(
             f"{odd[0][:40]!r} is not part of a number.", line + body.count("\n", 0, odd.start())
         )
     weighted = "array" in kind or re.match(r"\s*\S+[ \t]+\S+[ \t]+\S", body)
@@ -299,6 +297,6 @@ def read_matrix_market(text: str, file: File, bipartite: bool = False) -> Edges:
     try:
         entries = sparse.coo_array(mmread(io.BytesIO(mended.encode()), spmatrix=False))
     except (ValueError, OverflowError) as error:
-        raise file.error(str(error)) from None
+        raise fault(str(error)) from None
     names = pd.RangeIndex(1, nodes + 1).astype(str)
-    return _from_entries(entries, names[:rows], names[:columns], file, bipartite)
+    return _from_entries(entries, names[:rows], names[:columns], bipartite)

@@ -7,7 +7,7 @@ import networkx as nx
 import pandas as pd
 
 from ..errors import unknown
-from .cells import TOO_LARGE, split
+from .cells import split
 from .edge_lists import read_edge_list, read_neighbours, without_dictionaries
 from .graphs import Edges, build_graph
 from .header import Header, konect_kind, read_rows
@@ -15,7 +15,8 @@ from .markup import read_gml, read_json, read_xml
 from .matrices import read_matrix, read_matrix_market
 from .nodes import add_attributes
 from .pajek import read_pajek
-from .text import File, FilePath, check_switches, read_text
+from .reading import File, FilePath, current_file, fault, reading
+from .text import read_text
 
 # For each format that is not a plain table: how its text shows it, and its reader.
 _MARKED = {
@@ -109,44 +110,35 @@ def read_network(
         raise unknown("format", format, FORMATS)
     if repeats not in ("sum", "first", "keep"):
         raise unknown("choice", repeats, ("sum", "first", "keep"), "repeats")
-    check_switches(directed=directed)
-    file = File(path, separator, decimal, encoding, part)
-    try:
-        edges = _read_edges(file, format, columns, header)
-        graph = build_graph(edges, file, directed, repeats, layer, tie)
-    except MemoryError:
-        raise file.error(f"There is not enough memory to hold it as a graph. {TOO_LARGE}") from None
-    if nodes is not None:
-        add_attributes(graph, nodes, file)
-    graph.graph["notes"] = file.report()
+    with reading(File(path, separator, decimal, encoding, part, directed=directed)) as file:
+        graph = build_graph(_read_edges(format, columns, header), repeats, layer, tie)
+        if nodes is not None:
+            add_attributes(graph, nodes)
+    graph.graph["notes"] = "\n".join(file.notes)
     return graph
 
 
-def _read_edges(
-    file: File, format: str | None, columns: Sequence[str | int] | None, header: Header
-) -> Edges:
+def _read_edges(format: str | None, columns: Sequence[str | int] | None, header: Header) -> Edges:
     """Hand the text to the reader of its format."""
-    text = read_text(file)
+    text = read_text()
     start = text[:100_000].lower()
     shown = next((name for name, (mark, _) in _MARKED.items() if re.search(mark, start, re.M)), "")
     if (format, shown) == ("bipartite", "matrixmarket"):
-        return read_matrix_market(text, file, bipartite=True)
+        return read_matrix_market(text, bipartite=True)
     if (format or shown) in _MARKED:
-        return _MARKED[format or shown][1](text, file)
+        return _MARKED[format or shown][1](text)
     if format is None and (other := _OTHER_FORMATS.match(start)):
-        raise file.error(
+        raise fault(
             f"A file that starts with {other[1]!r} is in none of the formats that are read. Export "
             "it as an edge list, GraphML or GEXF."
         )
-    cells = split(without_dictionaries(text, file), file)
+    cells = split(without_dictionaries(text))
     if format == "neighbours":
-        return read_neighbours(
-            read_rows(cells, file, header, columns, cells.shape[1]), file, columns
-        )
-    listed = format or columns is not None or header is not None or konect_kind(file)
+        return read_neighbours(read_rows(cells, header, columns, cells.shape[1]), columns)
+    listed = format or columns is not None or header is not None or konect_kind()
     if format in ("matrix", "bipartite") or not listed:
-        notes = file.notes.copy()
-        if matrix := read_matrix(cells, file, format, header is True):
+        notes = current_file().notes.copy()
+        if matrix := read_matrix(cells, format, header is True):
             return matrix
-        file.notes = notes
-    return read_edge_list(read_rows(cells, file, header, columns, 2), file, columns)
+        current_file().notes = notes
+    return read_edge_list(read_rows(cells, header, columns, 2), columns)

@@ -10,14 +10,14 @@ import pandas as pd
 from ..errors import listing
 from .columns import numbers_rows, plain
 from .graphs import records
+from .reading import note
 from .table import EMPTY, Labels, Table
-from .text import File
 from .values import typed
 
 _KEYS = ("node", "id", "name", "label", "vertex")
 
 
-def add_attributes(graph: nx.Graph, data: Any, file: File) -> None:
+def add_attributes(graph: nx.Graph, data: Any) -> None:
     """Give each node the cells of its row. A row without edges adds a node."""
     table = Table(data, "nodes", [], _KEYS)
     labels = Labels("node", graph)
@@ -30,13 +30,13 @@ def add_attributes(graph: nx.Graph, data: Any, file: File) -> None:
     table.refuse(codes == EMPTY, "This row names no node. Complete it or remove it.")
     table.refuse(pd.Index(nodes).duplicated(), "The node {!r} has a second row. Keep one.", nodes)
     if added := [node for node in nodes if node not in graph]:
-        file.note(f"{len(added):,} of the nodes in the table have no edges: {listing(added)}.")
+        note(f"{len(added):,} of the nodes in the table have no edges: {listing(added)}.")
     if left := graph.nodes - nodes:
-        file.note(f"{len(left):,} of the nodes are not in the table of nodes: {listing(left)}.")
+        note(f"{len(left):,} of the nodes are not in the table of nodes: {listing(left)}.")
     attributes = table.frame.drop(columns=[key, ""], errors="ignore")
     if table.path:
-        attributes = attributes.apply(typed, file=table.file)
-        table.file.report(stacklevel=4)
+        with table.reading():
+            attributes = attributes.apply(typed)
     graph.add_nodes_from(zip(nodes, records(attributes), strict=True))
 
 

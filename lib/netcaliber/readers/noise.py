@@ -9,6 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..errors import unknown
+from .table import EMPTY, Labels, Table
+
+_KINDS = ("node", "state", "interaction")  # of row
 _MOST_TABULATED = 2000  # true values
 
 Arguments = tuple[tuple[str, Any], ...]
@@ -85,6 +89,40 @@ class Noise:
 
     def _table(self, report: float, most: int, arguments: Arguments) -> NDArray[np.float64]:
         return _log_chances(self._distribution(most, arguments), report, np.arange(most + 1))
+
+
+def read_noise(
+    table: Table, noise: Any, kinds: NDArray[np.str_], reported: NDArray[np.bool_]
+) -> tuple[NDArray[np.object_], NDArray[np.object_]]:
+    """Give each row's `Noise` or None, and a dictionary of the cells that its function takes.
+
+    The column "noise" holds a function or a key of `noise`. Where it is empty, the key is the kind
+    of the row.
+    """
+    given = dict(noise) if isinstance(noise, Mapping) else dict.fromkeys(_KINDS, noise)
+    cells = table.cells("noise").tolist()
+    functions = dict.fromkeys(_KINDS) | given | {cell: cell for cell in cells if callable(cell)}
+    keys = Labels("noise", functions)
+    chosen = table.codes("noise", keys, reported, optional=True)
+    for key in given:
+        # A misspelt kind would leave the rows that have no noise of their own exact.
+        if key not in [*_KINDS, *cells] and EMPTY in chosen[reported]:
+            raise unknown("kind of row", key, _KINDS, "noise")
+    shared = [None if each is None else Noise(each) for each in functions.values()]
+    noises = np.array(shared)[np.where(chosen < 0, keys.codes(kinds), chosen)]
+
+    arguments = np.array([{} for _ in cells])
+    for each in filter(None, shared):
+        rows = reported & (noises == each)
+        for name in table.frame.columns.intersection(each.needed):
+            numbers = table.numbers(name)
+            table.refuse(
+                rows & np.isnan(numbers),
+                f"The noise needs {name!r}. Fill the gap, or empty the value too.",
+            )
+            for row in np.flatnonzero(rows):
+                arguments[row][name] = numbers[row]
+    return noises, arguments
 
 
 def _log_chances(distribution: Any, report: float, true: NDArray) -> NDArray[np.float64]:

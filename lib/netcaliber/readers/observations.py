@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,17 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.api.types import is_list_like
 
-from .table import Labels, Table
-from .text import check_switches
+from .reading import check_switches
+from .table import Labels, Table, read_times
 from .values import is_blank
 
 _ALL_GROUPS = re.compile(r"\s*(all|total|overall|both)\b", re.IGNORECASE)
-_ANY_DATE = "2000-01-01"  # from which two columns of dates count, before they are subtracted
 _SERIES = ["outbreak", "node"]  # the rows that agree in these follow one another in time
-_MEND = (
-    "Name a column that tells rows apart in outbreak=, node= or sum_over=, and one that the noise "
-    "needs in keep=."
-)
 
 
 def read_observations(
@@ -104,8 +98,6 @@ def read_observations(
     quantities = _quantities(state=states, interaction=interactions)
     sum_over = sum_over if is_list_like(sum_over) else [sum_over]
     keep = keep if is_list_like(keep) else [keep]
-    if is_list_like(start):
-        raise TypeError("start is one date or number, or the column that holds each outbreak's.")
     if members is not None and node is None:
         raise TypeError("members= needs node=, the column that names each row's group.")
     counted = [column for _, _, column in quantities]
@@ -124,44 +116,45 @@ def read_observations(
     )
     numbers = pd.DataFrame({name: table.numbers(table.column(name)) for name in [*counted, *keep]})
     filled = numbers.notna().any(axis=1)
-    if not filled.any():
-        raise table.error("Nothing is observed: no row has a number in the named columns.")
 
     # What each row is about. Without a column for it, all rows have one outbreak and one node.
-    keys = pd.DataFrame({"outbreak": 0, "node": 0, "time": _times(table, time, start)})
     named = {"outbreak": outbreak, "node": node, "time": time}
     columns = {key: table.column(name) for key, name in named.items() if name is not None}
+    keys = pd.DataFrame(0, numbers.index, list(named))
     for key, column in columns.items():
-        if key != "time":
-            keys[key] = table.frame[column].to_numpy()
+        keys[key] = _times(table, column, start) if key == "time" else table.frame[column].array
         table.refuse(
             filled & keys[key].map(is_blank), f"The {key} is missing. Fill it in, or drop the row."
         )
-    if outbreak is not None and start is None and table.origin:
+    if outbreak is not None and table.origin:
         raise table.error(
             "Give time 0 in start=: one date, or a column with the date of each outbreak."
         )
     if not filled[keys["time"] >= 0].any():
-        raise table.error("Nothing is observed from time 0 on. Check start=.")
-    if members is not None:
-        keys["node"] = table.codes(columns["node"], Labels("group", members), filled)
+        raise table.error("Nothing is observed from time 0 on. Check the columns, and start=.")
 
     parts = list(map(table.column, sum_over))
     apart = [*columns.values(), *parts]
-    table.check_unread([*apart, *map(table.column, numbers), start], _MEND, apart)
+    table.check_unread(
+        [*apart, *map(table.column, numbers), start],
+        "Name a column that tells rows apart in outbreak=, node= or sum_over=, and one that the "
+        "noise needs in keep=.",
+        apart,
+    )
     sums = _add_up(table, keys, parts, numbers)
+    rows = keys.dropna(subset="time").drop_duplicates().sort_values("time")
     pieces = []
     for kind, name, column in quantities:
-        piece = sums[list(keep)].assign(value=sums[column], **{kind: name}).reset_index()
+        piece = rows.join(sums[list(keep)]).assign(value=sums[column], **{kind: name})
         for _, series in piece.groupby(_SERIES):
             if kind == "interaction":
                 series = _counts(table, series, cumulative, revised)
             pieces.append(series[series["time"] >= 0])
-    facts = pd.concat(pieces, ignore_index=True).drop(columns=["row", *named.keys() - columns])
+    facts = pd.concat(pieces).drop(columns=named.keys() - columns)
     if members is not None:
-        lists = [list(nodes) for nodes in members.values()]
-        facts["node"] = [lists[group] for group in facts["node"]]
-    return facts
+        groups = table.codes(columns["node"], Labels("group", members), filled)
+        facts["node"] = pd.Series(map(list, members.values()))[groups[facts.index]].array
+    return facts.reset_index(drop=True)
 
 
 def _quantities(**kinds: Any) -> list[tuple[str, Hashable, Hashable]]:
@@ -177,29 +170,18 @@ def _quantities(**kinds: Any) -> list[tuple[str, Hashable, Hashable]]:
 
 def _times(table: Table, column: Hashable, start: Any) -> NDArray[np.float64]:
     """Give the time of each row since the start."""
-    column = table.column(column)
-    if start in table.frame:
-        starts = table.times(start, _ANY_DATE)
-        dated = table.origin
-        table.origin = None
-        time = table.times(column, _ANY_DATE)
-        if table.origin != dated:
-            raise ValueError("The times and their starts must both be dates, or both numbers.")
-        table.origin = None
-        return time - starts
-    time = table.times(column, start)
-    if table.origin or start is None:
-        return time
-    if not isinstance(start, Real):
-        raise ValueError(f"start must be a column, or a number as the times are, not {start!r}.")
-    return time - float(start)
+    if start is None:
+        return table.times(column)
+    times = table.text(column)
+    starts = table.text(start) if str(start) in table.frame else pd.Series(str(start), times.index)
+    # They are read as one column, so that both are numbers, or dates of one order.
+    with table.reading():
+        both, _ = read_times(pd.concat([times, starts]).rename(f"{column} (or start=)"))
+    return np.subtract(*both.reshape(2, -1))
 
 
 def _add_up(table: Table, keys: pd.DataFrame, parts: list, numbers: pd.DataFrame) -> pd.DataFrame:
-    """Add up the rows that differ only in the columns `parts`.
-
-    The sums are indexed by their keys and by the position of their first row.
-    """
+    """Give each row the sum of those that differ from it only in the columns `parts`."""
     labelled = keys.copy()
     for number, column in enumerate(parts):
         labelled[number] = table.text(column).to_numpy()
@@ -212,16 +194,14 @@ def _add_up(table: Table, keys: pd.DataFrame, parts: list, numbers: pd.DataFrame
         "This time comes twice. Keep one row, or add them up.",
     )
     groups = numbers.groupby([keys[key] for key in keys])
-    present = groups.size()
-    expected = present.groupby(_SERIES).transform("max")
+    present = groups.transform("size")
+    expected = present.groupby([keys[key] for key in _SERIES]).transform("max")
     if (present < expected).any():
         table.warn(
             "Some times lack a row for one of the groups, so their sums are missing. Where a "
             "group had no cases, give it a row with 0."
         )
-    sums = groups.sum().where(groups.count().eq(expected, axis=0))
-    first = keys.reset_index(names="row").groupby(list(keys))["row"].min()
-    return sums.set_index(first, append=True)
+    return groups.transform("sum").where(groups.transform("count").eq(expected, axis=0))
 
 
 def _counts(table: Table, series: pd.DataFrame, cumulative: bool, revised: bool) -> pd.DataFrame:
@@ -234,18 +214,22 @@ def _counts(table: Table, series: pd.DataFrame, cumulative: bool, revised: bool)
             "Each count covers the time since the row before it, or since time 0, which is from "
             f"{periods.min():g} to {periods.max():g}. Where a report is missing, add an empty row."
         )
-    total = series["value"] if cumulative else series["value"].fillna(0).cumsum()
+    totals = series["value"] if cumulative else series["value"].fillna(0).cumsum()
     gaps = series["value"].isna().cumsum()
     if revised:
-        series = series[total <= total[::-1].cummin()[::-1]]
-    counts = np.diff(total[series.index], prepend=0)
-    counts[np.diff(gaps[series.index], prepend=0) > 0] = np.nan
+        series = series[totals <= totals[::-1].cummin()[::-1]]
+    counts = _rises(totals[series.index]).mask(_rises(gaps[series.index]) > 0)
     early = (series["time"].shift() < 0) | (series["time"] <= 0)
     if (counts[early] > 0).any():
         table.warn("The counts up to time 0 are left out. To use them, give an earlier start=.")
-    counts[early] = np.nan
-    for row in series["row"][counts < 0].head(1):
+    counts = counts.mask(early)
+    if (counts < 0).any():
         raise table.error(
-            "The total falls here. If that corrects earlier rows, give revised=True.", row
+            "The total falls here. If that corrects earlier rows, give revised=True.",
+            (counts < 0).idxmax(),
         )
     return series.assign(value=counts)
+
+
+def _rises(totals: pd.Series) -> pd.Series:
+    return totals - totals.shift(fill_value=0)

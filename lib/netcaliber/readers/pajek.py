@@ -8,10 +8,10 @@ import re
 from collections.abc import Iterator
 from itertools import product
 
-import pandas as pd
-
 from .graphs import Edges, check_size
-from .text import File, line_at
+from .markup import between, labels_or_ids
+from .reading import choose, fault, note
+from .text import line_at
 
 _SECTION = re.compile(
     r"""(?imx) ^[ \t]* \*(?P<kind>\w+)
@@ -32,14 +32,16 @@ Lines = dict[int, str]  # the text of each, by its number
 Row = tuple[int, str, str, str, str]  # an edge's line, source, target, weight and relation
 
 
-def read_pajek(text: str, file: File) -> Edges:
+def read_pajek(text: str) -> Edges:
     """Read the network of a .net or .paj file."""
-    text, spans = _TIME_SPAN.subn("", _one_network(text, file))
+    text, spans = _TIME_SPAN.subn("", _one_network(text))
     if spans:
-        file.note("Time spans were ignored: every vertex and edge is always there.")
-    nodes: dict[str, dict] = {}
+        note("Time spans were ignored: every vertex and edge is always there.")
+    nodes: dict[str, dict] = {}  # by number
     relations = {"": "0"}  # Pajek puts edges without a relation in relation 0
-    rows = []
+    links = []
+    arrows = []
+    places = []  # the line of each link
     for section in _SECTION.finditer(text):
         kind = section["kind"].lower()
         opening = line_at(text, section.start())
@@ -49,66 +51,59 @@ def read_pajek(text: str, file: File) -> Edges:
             relations[section["relation"]] = section["name"]
         if kind == "vertices":
             if nodes or not section["count"]:
-                raise file.error("Expected one line such as '*Vertices 34'.", opening)
+                raise fault("Expected one line such as '*Vertices 34'.", opening)
             count = int(section["count"])
-            check_size(file, opening, count)
-            vertices = list(map(str, range(1, count + 1)))
-            nodes = _nodes(vertices, lines, file)
+            check_size(opening, count)
+            nodes = _nodes(count, lines)
             # With two modes, the first has the rows of a matrix, and the second its columns.
             first_mode = int(section["first_mode"] or 0)
             first_mode = first_mode if first_mode < count else 0
-            labels = dict(zip(vertices, nodes, strict=True))
         elif kind not in ("arcs", "edges", "arcslist", "edgeslist", "matrix"):
             if kind != "network":
-                file.note(f"The section *{kind} on line {opening} was skipped.")
+                note(f"The section *{kind} on line {opening} was skipped.")
         elif not nodes:
-            raise file.error(f"*{kind} needs a *Vertices line above it.", opening)
+            raise fault(f"*{kind} needs a *Vertices line above it.", opening)
         else:
             if kind == "matrix":
                 arrow = not first_mode
-                sources = vertices[: first_mode or None]
-                found = _matrix(lines, sources, vertices[first_mode:], opening, file)
+                sources = list(nodes)[: first_mode or None]
+                found = _matrix(lines, sources, list(nodes)[first_mode:], opening)
             else:
                 arrow = "arcs" in kind
                 found = _listed(lines, _NEIGHBOUR if "list" in kind else _TARGET)
-            for line, *ends, weight, relation in found:
-                ends = [_label(end, labels, line, file) for end in ends]
-                rows.append((line, ends, arrow, weight, relation or section["relation"] or ""))
+            for line, source, target, weight, relation in found:
+                layer = relation or section["relation"] or ""
+                links.append({"source": source, "target": target, "weight": weight, "layer": layer})
+                arrows.append(arrow)
+                places.append(line)
 
-    table = pd.DataFrame(rows, columns=["line", "ends", "arrow", "weight", "layer"], dtype=object)
-    given = table.set_index("line")[["weight", "layer"]]
-    attributes = given.loc[:, given.any()].replace({"layer": relations})
-    return Edges(list(table["ends"]), attributes, list(table["arrow"]), nodes)
+    ids = list(nodes)
+    attributes = list(nodes.values())
+    edges = between(ids, labels_or_ids(attributes, ids), attributes, links, arrows, places)
+    given = edges.attributes.astype(object)
+    edges.attributes = given.loc[:, given.any()].replace({"layer": relations})
+    return edges
 
 
-def _one_network(text: str, file: File) -> str:
+def _one_network(text: str) -> str:
     """Blank all networks of a project but the chosen one, so that lines keep their numbers."""
     heads = list(re.finditer(r"(?im)^[ \t]*\*network\b(.*)", text))
     if not heads:
         return text
-    chosen = file.choose("network", [head[1].strip(' \t"') for head in heads])
+    chosen = choose("network", [head[1].strip(' \t"') for head in heads])
     start, end = [0, *(head.start() for head in heads[1:]), len(text)][chosen : chosen + 2]
     return "\n" * text.count("\n", 0, start) + text[start:end]
 
 
-def _label(vertex: str, labels: dict[str, str], line: int, file: File) -> str:
-    """Give the label of a vertex, by its number."""
-    if vertex not in labels:
-        raise file.error(f"{vertex[:40]!r} is not a vertex from 1 to {len(labels)}.", line)
-    return labels[vertex]
-
-
-def _nodes(vertices: list[str], lines: Lines, file: File) -> dict[str, dict]:
-    """Give the nodes in order, with their attributes. One without a name goes by its number."""
-    names = {vertex: vertex for vertex in vertices}
+def _nodes(count: int, lines: Lines) -> dict[str, dict]:
+    """Give each vertex its label, by its number. One without a name goes by that number."""
+    nodes = {vertex: {"label": vertex} for vertex in map(str, range(1, count + 1))}
     for line, content in lines.items():
         vertex, quoted, bare = _VERTEX.findall(content)[0]
-        _label(vertex, names, line, file)
-        names[vertex] = (quoted or bare or vertex).strip()
-    if len(set(names.values())) == len(names):
-        return {name: {} for name in names.values()}
-    file.note("Some vertices share a name, so nodes are the numbers, with the name as 'label'.")
-    return {vertex: {"label": name} for vertex, name in names.items()}
+        if vertex not in nodes:
+            raise fault(f"This line names no vertex from 1 to {count}.", line)
+        nodes[vertex]["label"] = (quoted or bare or vertex).strip()
+    return nodes
 
 
 def _listed(lines: Lines, targets: re.Pattern[str]) -> Iterator[Row]:
@@ -119,11 +114,11 @@ def _listed(lines: Lines, targets: re.Pattern[str]) -> Iterator[Row]:
             yield line, source, target, weight, relation
 
 
-def _matrix(lines: Lines, sources: list, targets: list, opening: int, file: File) -> Iterator[Row]:
+def _matrix(lines: Lines, sources: list, targets: list, opening: int) -> Iterator[Row]:
     """Yield the edges of a matrix, whose rows may run over several lines."""
     entries = [(line, entry) for line, content in lines.items() for entry in content.split()]
     if len(entries) != (needed := len(sources) * len(targets)):
-        raise file.error(f"The matrix has {len(entries)} entries, and needs {needed}.", opening)
+        raise fault(f"The matrix has {len(entries)} entries, and needs {needed}.", opening)
     for (line, entry), pair in zip(entries, product(sources, targets), strict=True):
         if not _ZERO.fullmatch(entry):
             yield line, *pair, entry, ""

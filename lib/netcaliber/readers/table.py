@@ -3,7 +3,7 @@
 import os
 import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from functools import cached_property
 from typing import Any
 
@@ -13,16 +13,27 @@ from numpy.typing import NDArray
 
 from ..errors import listing, unknown
 from .cells import split
-from .columns import check_unread, find_column, plain
+from .columns import check_distinct, find_column, note_unread, plain
 from .header import name_columns, without_totals
-from .text import File, read_text
-from .values import dates, is_blank, is_date, is_datum, is_number, names_dates, number, numbers
+from .reading import File, fault, note, reading, refuse
+from .text import read_text
+from .values import (
+    dates,
+    is_blank,
+    is_date,
+    is_datum,
+    is_number,
+    names_dates,
+    note_twins,
+    number,
+    numbers,
+)
 
 EMPTY = -2
 UNKNOWN = -3
 
 _TIMES = ("time", "date", "datetime", "timestamp", "day", "days")  # in order of preference
-_DAY = pd.Timedelta(days=1)
+_SECONDS_A_DAY = 86_400
 
 
 class Labels:
@@ -54,9 +65,10 @@ class Labels:
         """Say what is wrong with a cell that names no label."""
         if not is_blank(cell):
             return str(unknown(self.kind, cell, self.index, f"the column {column!r}"))
-        lost = list(filter(is_blank, self.labels))
-        hint = f" pandas reads {lost[0]!r} as empty: give the file's path instead." if lost else ""
-        return f"The column {column!r} is empty. Name the {self.kind}.{hint}"
+        return (
+            f"The column {column!r} is empty. Name the {self.kind}. If pandas has taken a label "
+            "such as 'NA' for empty, give the file's path instead."
+        )
 
     @cached_property
     def _by_spelling(self) -> dict[Any, int]:
@@ -89,7 +101,7 @@ class Table:
     expected : sequence
         Other words that mark a file's header, such as states or the columns that a user names.
     **options
-        Those of `File`, if the user's call takes them. Only then do messages advise them.
+        Those of `File`.
 
     Attributes
     ----------
@@ -109,19 +121,18 @@ class Table:
     ) -> None:
         self.origin: str | None = None
         self.path = data if isinstance(data, str | os.PathLike) else None
-        self.file = File(self.path or name, has_options=bool(options), **options)
+        self.file = File(self.path or name, **options)
         times = _TIMES if "time" in headings else ()
-        if self.path:
-            data = _read_file(self.file, [*headings, *times, *expected])
-        elif isinstance(data, pd.DataFrame):
+        if isinstance(data, pd.DataFrame):
             self.file.row_word = "row"
-        else:
+        elif not self.path:
             raise TypeError(
                 f"{name} must be a DataFrame or the path of a CSV file, not a "
                 f"{type(data).__name__}."
             )
-        frame = without_totals(data, self.file, expected)
-        self.file.report(stacklevel=5)
+        with self.reading():
+            frame = _read_file([*headings, *times, *expected]) if self.path else data
+            frame = without_totals(frame, expected)
 
         levels = frame.index.names
         if levels == [None] and frame.index.dtype.kind in "mM":
@@ -137,13 +148,17 @@ class Table:
         for level, column in enumerate(map(heading, levels)):
             if column in headings and column not in self.frame:
                 self.frame[column] = frame.index.get_level_values(level)
-        if len(twice := self.frame.columns[self.frame.columns.duplicated()]):
-            raise self.error(f"Two columns are called {twice[0]!r}. Rename one.")
+        with self.reading():
+            check_distinct(self.frame)
+
+    def reading(self) -> AbstractContextManager[File]:
+        """Make this the current file, for the functions that call `note` or `fault`."""
+        return reading(self.file, stacklevel=6)
 
     def warn(self, text: str) -> None:
         """Tell the user what was assumed."""
-        self.file.note(text)
-        self.file.report(stacklevel=6)
+        with self.reading():
+            note(text)
 
     def error(self, cause: str, row: Any = None) -> ValueError:
         """Make the error for the row at a position, or for the whole table."""
@@ -152,71 +167,98 @@ class Table:
 
     def require(self, *columns: str) -> None:
         """Refuse a table that lacks one of these columns."""
-        if missing := [column for column in columns if column not in self.frame]:
-            raise self.error(
-                f"There is no column {missing[0]!r}, only {listing(self.frame)}. "
-                f"Name the columns {listing(columns)}."
-            )
+        for column in columns:
+            if column not in self.frame:
+                raise self.error(
+                    f"There is no column {column!r}, only {listing(self.frame)}. "
+                    f"Name the columns {listing(columns)}."
+                )
 
     def column(self, name: Hashable) -> Hashable:
         """Give the column that the user names, in any letter case, as `frame` spells it."""
-        return find_column(name, list(self.frame), self.file)
+        with self.reading():
+            return find_column(name, self.frame)
 
-    def check_unread(
-        self, read: Iterable[Hashable], mend: str, keys: Sequence[Hashable] = ()
-    ) -> None:
-        """Note or refuse the other columns, as `columns.check_unread` describes."""
-        check_unread(self.frame, read, mend, self.file, keys)
-        self.file.report(stacklevel=5)
+    def check_unread(self, read: Iterable[Hashable], mend: str, keys: Sequence[Hashable]) -> None:
+        """Note the columns that are not read, and refuse one that alone tells two rows apart.
+
+        Rows that agree in all `keys` would otherwise be taken for repeats of one thing. `mend` is
+        a sentence that says what to do.
+        """
+        with self.reading():
+            for name in note_unread(self.frame, read, mend):
+                cells = self.frame.reindex(columns=[*keys, name]).map(str)
+                refuse(
+                    cells[cells.duplicated(keys) & ~cells.duplicated()],
+                    f"Only the column {name!r} tells this row from an earlier one, and it is not "
+                    f"read. {mend}",
+                )
+
+    def cells(self, column: Hashable) -> pd.Series:
+        """Give a column. One that the table lacks is empty."""
+        return self.frame.get(column, pd.Series(np.nan, self.frame.index))
 
     def text(self, column: Hashable) -> pd.Series:
         """Give a column as text, as a file would have it."""
-        cells = self.frame[column].astype(object)
-        return cells if self.path else cells.where(cells.notna(), "").map(str)
+        cells = self.cells(column)
+        return cells.astype(object).where(cells.notna(), "").map(str)
 
     def numbers(self, column: Hashable) -> NDArray[np.float64]:
         """Read a column as numbers, with NaN for a blank."""
-        cells = self.frame[column]
+        cells = self.cells(column)
         with suppress(ValueError, TypeError):
             if not self.path and cells.dtype.kind not in "mM":
                 return cells.to_numpy(float, na_value=np.nan)
-        return numbers(self.text(column), self.file)
+        with self.reading():
+            return numbers(self.text(column))
 
-    def times(self, column: Any = "time", start: Any = None) -> NDArray[np.float64]:
-        """Read a column of times, with NaN for a blank.
-
-        Durations count in days, and so do dates: from the date `start`, or else from the earliest.
-        `start` plays no part if the times are numbers, which `origin` then shows by being None.
-        """
+    def times(self, column: Any = "time") -> NDArray[np.float64]:
+        """Read times, with NaN for a blank. Durations and dates count in days."""
         self.require(column)
-        kind = self.frame[column].dtype.kind
+        cells = self.frame[column]
         name = self._time_name if column == "time" else column
-        if kind == "m":
-            return (self.frame[column] / _DAY).to_numpy(float)
-        if kind == "f" and not names_dates(name):
+        if cells.dtype.kind == "m":
+            return cells.dt.total_seconds().to_numpy() / _SECONDS_A_DAY
+        if cells.dtype.kind == "f" and not names_dates(name):
             return self.numbers(column)
         text = self.text(column).rename(name)
-        if (stamps := dates(text, self.file)) is None:
-            time = self.numbers(column)
-            if names_dates(name) and (time > 10_000).any():  # serial days, or Unix time
-                cause = "The dates are plain numbers. Write them as in 2024-03-01, or call the "
-                raise self.error(cause + "column 'time' and count from the start.")
-            self.file.report(stacklevel=5)
-            return time
-        earliest = text.iloc[stamps.argmin()]
-        self.origin = str(earliest if start is None else start).removesuffix(" 00:00:00")
-        if start is None:
+        with self.reading():
+            time, dated = read_times(text)
+        if dated:
+            self.origin = text.iloc[np.nanargmin(time)].removesuffix(" 00:00:00")
             self.warn(
                 f"The dates count in days from {self.origin}, which is time 0, when the model's "
-                "initial state holds. To start earlier, "
-                f"{self.file.advice('give start=, or ')}add a row with the earlier date."
+                "initial state holds. To start earlier, add a row with the earlier date, or give "
+                "start= in read_observations."
             )
-            zero: Any = stamps
-        else:
-            argument = File("start", dayfirst=self.file.dayfirst)
-            if (zero := dates(pd.Series(self.origin, [None], name="date"), argument)) is None:
-                raise ValueError(f"start must be a date, as the times are, not {start!r}.")
-        return ((stamps - zero.min()) / _DAY).to_numpy(float)
+        return time
+
+    def runs(
+        self, columns: Sequence[str], time: NDArray[np.float64], rows: Any = True
+    ) -> tuple[NDArray[np.int64], pd.Index]:
+        """Number the independent runs that some columns tell apart, and give the last one's names.
+
+        Only the rows that are marked need to name their run.
+        """
+        runs: Any = 0
+        for column in columns:
+            codes, names = pd.factorize(self.cells(column), use_na_sentinel=False)
+            blank = names.map(is_blank).to_numpy(bool)
+            self.refuse(
+                rows & blank[codes] & ~blank.all(),
+                f"The column {column!r} is empty. Fill it in every row.",
+            )
+            with self.reading():
+                note_twins(map(str, names))
+            runs = runs * len(names) + codes
+        if self.origin and runs.any():
+            self.refuse(
+                rows & ~np.isin(runs, runs[time == 0]),
+                "The dates of this outbreak or realisation begin later than another's, so its time "
+                "0 is unclear. Count the time from the start of each, or name a column of starts "
+                "in read_observations.",
+            )
+        return runs, names
 
     def refuse(self, wrong: Any, cause: str, *columns: Any) -> None:
         """Raise for the first row that a mask marks. Its entries of `columns` fill the braces."""
@@ -246,7 +288,7 @@ class Table:
 
         If the label is `optional`, a blank is accepted and gives EMPTY.
         """
-        cells = self.frame[column]
+        cells = self.cells(column)
         codes = labels.codes(cells)
         if (wrong := rows & (codes == UNKNOWN if optional else codes < 0)).any():
             row = wrong.argmax()
@@ -254,7 +296,20 @@ class Table:
         return codes
 
 
-def _read_file(file: File, expected: list) -> pd.DataFrame:
+def read_times(text: pd.Series) -> tuple[NDArray[np.float64], bool]:
+    """Read numbers, or else dates as days since the earliest. Tell too whether they were dates."""
+    if (seconds := dates(text)) is not None:
+        return seconds / _SECONDS_A_DAY, True
+    time = numbers(text)
+    if names_dates(text.name) and (time > 10_000).any():  # serial days, or Unix time
+        raise fault(
+            "The dates are plain numbers. Write them as in 2024-03-01, or call the column 'time' "
+            "and count from the start."
+        )
+    return time, False
+
+
+def _read_file(expected: list) -> pd.DataFrame:
     """Read a table under the header that has most of the expected words."""
     words = set(map(plain, expected)) - {""}
 
@@ -262,10 +317,10 @@ def _read_file(file: File, expected: list) -> pd.DataFrame:
         found = {plain(name) for name in names if not is_number(name)} & words
         return 0 if any(map(is_date, names)) else len(found)
 
-    cells = split(read_text(file), file)
-    table = name_columns(cells, file, True, known, 1)
+    cells = split(read_text())
+    table = name_columns(cells, True, known, 1)
     if all(map(is_datum, filter(None, table))):
-        raise file.error(
+        raise fault(
             "The table starts with numbers. Add a header row that names the columns.",
             cells.index[0],
         )

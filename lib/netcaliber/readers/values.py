@@ -1,6 +1,7 @@
 """What a cell of text means: a blank, a number or a date. Every reader asks here."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .text import File
+from .reading import current_file, note, refuse
 
 _BLANKS = ("", "na", "n/a", "nan", "<na>", "nat", "none", "null")
 _LOOKS_LIKE_NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
@@ -74,13 +75,14 @@ def number(cell: str, mark: str = ".") -> float | None:
     return None
 
 
-def numbers(column: pd.Series, file: File) -> NDArray[np.float64]:
+def numbers(column: pd.Series) -> NDArray[np.float64]:
     """Read a column of text, indexed by line, as numbers with NaN for a blank.
 
     The decimal mark is the point, unless the column as a whole shows it to be the comma.
     """
     cells = column.to_numpy(object)
     text = "".join(cells)
+    file = current_file()
     # Among semicolons, 1.400 can be a German 1400.
     marks = file.decimal or (".," if file.separator == ";" or "," in text else ".")
     with suppress(ValueError):  # plain numbers throughout, which is many times quicker
@@ -91,20 +93,18 @@ def numbers(column: pd.Series, file: File) -> NDArray[np.float64]:
     valid = [np.array(reading, float)[codes] for reading in readings if None not in reading]
     if not valid:
         cell = distinct[min(readings, key=lambda reading: reading.count(None)).index(None)]
-        cause = "has another decimal mark than expected." if is_number(cell) else "is not a number."
-        _refuse(column[column == cell], cause, file)
-    if (doubtful := ~np.isclose(valid[0], valid[-1], 0, 0, equal_nan=True)).any():
+        _refuse(column[column == cell], "is not a number, or has another decimal mark.")
+    if (doubtful := (valid[0] != valid[-1]) & ~np.isnan(valid[0])).any():
         one, other = (values[doubtful][0] for values in valid)
-        option = file.advice(", or say which with decimal='.' or decimal=','")
         _refuse(
             column[doubtful],
-            f"could be {one:g} or {other:g}. Write the numbers another way{option}.",
-            file,
+            f"could be {one:g} or {other:g}. Write the numbers another way. read_network, "
+            "read_contacts and read_observations also take decimal='.' or decimal=','.",
         )
     return valid[0]
 
 
-def typed(column: pd.Series, file: File, numeric: bool = False) -> pd.Series:
+def typed(column: pd.Series, numeric: bool = False) -> pd.Series:
     """Give a column of attributes as whole numbers, numbers or else text, with NaN for a gap.
 
     With `numeric`, text is refused. Otherwise codes such as 007 stay text too.
@@ -114,15 +114,25 @@ def typed(column: pd.Series, file: File, numeric: bool = False) -> pd.Series:
     if not numeric and first.str.match(r"0\d").any():
         return text
     try:
-        values = numbers(column, file)
+        values = numbers(column)
     except ValueError as doubt:
         if numeric:
             raise
         if first.map(is_number).mean() > 0.5:
-            file.note(f"The column {column.name!r} stays text: {str(doubt).split(': ', 1)[1]}")
+            note(f"The column {column.name!r} stays text: {str(doubt).split(': ', 1)[1]}")
         return text
     whole = (abs(values) < 2**53).all() and not (values % 1).any()
     return pd.Series(values, column.index, np.int64 if whole else float)
+
+
+def note_twins(labels: Iterable[str]) -> None:
+    """Point out two labels, such as "Ann" and "ann" or "1" and "1.0", that may be meant as one."""
+    first: dict[str, str] = {}
+    for label in labels:
+        twin = first.setdefault(label.casefold().removesuffix(".0").strip(" ."), label)
+        if twin != label:
+            note(f"Labels stay as typed, so {twin!r} and {label!r} are kept apart.")
+            break
 
 
 def names_dates(name: object) -> bool:
@@ -130,39 +140,37 @@ def names_dates(name: object) -> bool:
     return bool(re.search(r"(?i:(?<![a-z])(date|timestamp))|Date", str(name)))
 
 
-def dates(column: pd.Series, file: File) -> pd.Series | None:
-    """Read a column of text as dates in UTC, with NaT for a blank. Give None if it holds numbers.
+def dates(column: pd.Series) -> NDArray[np.float64] | None:
+    """Read dates as seconds since the earliest, with NaN for a blank. Give None for numbers.
 
-    20240301 is a date only in a column whose name says so. 01/03/2024 is read as `file.dayfirst`
+    20240301 is a date only in a column whose name says so. 01/03/2024 is read as `dayfirst`
     says, or else in the one order of day and month that fits the whole column.
     """
     first = next((cell for cell in column if not is_blank(cell)), "")
     if not (is_date(first) or (_COMPACT_DATE.fullmatch(first) and names_dates(column.name))):
         if first and all(map(_COMPACT_DATE.fullmatch, column)):
-            file.note(
+            note(
                 f"Times such as {first} were read as plain numbers. If they are dates, call their "
                 "column 'date'."
             )
         return None
-    orders = {True: [_DAY_FIRST], False: [_MONTH_FIRST], None: [_DAY_FIRST, _MONTH_FIRST]}
-    readings = [_read_dates(column, order) for order in orders[file.dayfirst]]
-    best = max(readings, key=pd.Series.count)
+    dayfirst = current_file().dayfirst
+    by_day = _read_dates(column, _DAY_FIRST if dayfirst in (True, None) else _MONTH_FIRST)
+    by_month = _read_dates(column, _DAY_FIRST if dayfirst else _MONTH_FIRST)
+    best = max(by_day, by_month, key=pd.Series.count)
     _refuse(
         column[best.isna() & ~column.map(is_blank)],
         "is not a time. Write a number, or a date as in 2024-03-01 or 2024-03-01 14:05:00.",
-        file,
     )
-    if file.dayfirst is None:
-        by_day, by_month = readings
-        both_fit = best.notna() & (by_day != by_month) & (by_day.count() == by_month.count())
-        # In 24/03/01, even the year could be either.
-        _refuse(
-            column[both_fit | column.str.match(r"\d\d?[-/]\d\d?[-/]\d\d\b")],
-            "is ambiguous: the day or the month could come first. Write the dates as in 2024-03-01 "
-            f"or 1 Mar 2024{file.advice(', or give dayfirst=True or dayfirst=False')}.",
-            file,
-        )
-    return best
+    both_fit = best.notna() & (by_day != by_month) & (by_day.count() == by_month.count())
+    # In 24/03/01, even the year could be either.
+    short_year = column.str.match(r"\d\d?[-/]\d\d?[-/]\d\d\b") & (dayfirst is None)
+    _refuse(
+        column[both_fit | short_year],
+        "is ambiguous: the day or the month could come first. Write the dates as in 2024-03-01 or "
+        "1 Mar 2024. read_contacts and read_observations also take dayfirst=True or False.",
+    )
+    return (best - best.min()).dt.total_seconds().to_numpy()
 
 
 def _read_dates(column: pd.Series, order: re.Pattern[str]) -> pd.Series:
@@ -185,7 +193,7 @@ def _in_iso_8601(cell: str, order: re.Pattern[str]) -> str:
     return ""
 
 
-def _refuse(cells: pd.Series, cause: str, file: File) -> None:
+def _refuse(cells: pd.Series, cause: str) -> None:
     """Raise for the first of these cells of a column, if there are any."""
     name = f" in the column {cells.name!r}" if isinstance(cells.name, str) else ""
-    file.refuse(cells, f"{{}}{name} {cause}")
+    refuse(cells, f"{{}}{name} {cause}")
