@@ -288,7 +288,8 @@ def test_a_labelled_array_of_links_is_matched_by_its_labels():
     layered = nc.Model(process, graph, {}, **infection(link=array)).chain
     changing = nc.Model(process, [(0, graph), (1, array)], {}).chain
     for chain, epoch in ((layered, 0), (changing, 1)):
-        ends, weight = chain.sites.in_force(epoch, 2)
+        rows = chain.sites.rows(epoch, 2)
+        ends, weight = chain.sites.nodes[rows, :2], chain.sites.weight[rows]
         rates = weight * chain.values(epoch, 2)[chain.sites.table[chain.sites.rows(epoch, 2)], 0]
         assert rates.tolist() == array.values[tuple(np.array(graph)[ends.T])].tolist()
 
@@ -364,6 +365,6 @@ def test_loads_tell_just_which_probabilities_are_valid(values):
     try:
         model.with_values(dict(zip(process.values, values, strict=True)))
     except ValueError:
-        assert (loads(model.chain) @ values).max() > 1
+        assert (loads(model) @ values).max() > 1
     else:
-        assert (loads(model.chain) @ values).max() <= 1 + 1e-9
+        assert (loads(model) @ values).max() <= 1 + 1e-9

@@ -253,7 +253,7 @@ def test_the_animation_is_a_gif_that_ends_on_the_last_time(monkeypatch):
 def test_large_networks_are_refused_with_a_mend_that_works():
     graph = nx.path_graph(10_001)
     result = made_up(graph)
-    with pytest.raises(ValueError, match="10,001 nodes, past the limit of 1,000.*positions="):
+    with pytest.raises(ValueError, match="10,001 nodes to lay out, past .* 1,000.*positions="):
         nc.plot.network(result, graph, "I")
     with pytest.raises(ValueError, match="past the limit of 10,000.*nodes="):
         nc.plot.nodes(result, "I")

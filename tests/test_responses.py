@@ -175,7 +175,7 @@ def test_a_file_can_ask_for_synchronous_steps(tmp_path):
     path.write_text(f'states = ["S", "I"]\nsynchronous = true\n{tables}')
     assert nc.read_process(path).synchronous
     path.write_text(f'states = ["S", "I"]\n{tables}synchronous = true\n')
-    with pytest.raises(ValueError, match="Move it above"):
+    with pytest.raises(ValueError, match="stand above the first table"):
         nc.read_process(path)
 
 
@@ -213,7 +213,10 @@ LONELY = nx.Graph({0: [1], "alone": []})
         (lambda: nc.Model(adoption(one), [[0, 0.5], [1, 0]], {}), "0 → 1 weighs 0.5.*round"),
         (lambda: nc.Model(adoption(one, {"A": 1000}), [[0, 1e6], [1, 0]], {}), "past the limit"),
         (lambda: nc.Model(adoption(np.divide), LONELY, {}), "nan at count=0 and degree=0.*alone"),
-        (lambda: nc.Model(adoption(lambda c, d: c - 1), PAW, {}), "-1.0 at count=0 and degree=1"),
+        (
+            lambda: nc.Model(adoption(lambda c, d: c - 1), PAW, {}),
+            "-1.0 at count=0 and degree=2, as for the node 0",
+        ),
         (lambda: nc.Model(adoption(lambda c, d: 1 if c else 0), PAW, {}), "numpy.where"),
         (lambda: nc.Model(adoption(one, level=1), PAW, {}), r"function\(count, degree, level\)"),
         (lambda: nc.Model(adoption(one, level={0: 1}), PAW, {}), "level=.*missing.*3 of the nodes"),

@@ -3,6 +3,9 @@
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from itertools import islice
+from typing import Any
+
+from pandas.api.types import is_scalar
 
 _MOST_LISTED = 12
 
@@ -13,6 +16,21 @@ def listing(names: Iterable[object]) -> str:
     if len(shown) > _MOST_LISTED:
         shown[-1] = "..."
     return ", ".join(shown)
+
+
+def check_type(value: object, kind: Any, wanted: str, mend: str = "") -> None:
+    """Refuse a value that is not of this kind. `wanted` says what it must be."""
+    if not isinstance(value, kind):
+        found = repr(value) if is_scalar(value) else f"a {type(value).__name__}"
+        raise TypeError(f"{wanted}, not {found}.{mend}")
+
+
+def check_limit(subject: str, count: float, things: str, limit: int, mend: str) -> None:
+    """Refuse a subject that has too many of some things."""
+    if count > limit:
+        raise ValueError(
+            f"{subject} has {count:,.0f} {things}, past the limit of {limit:,}. {mend}"
+        )
 
 
 def unknown(kind: str, name: object, known: Collection[object], where: str = "") -> ValueError:

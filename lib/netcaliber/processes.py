@@ -1,5 +1,7 @@
 """Ready-made processes: the paper's three tables, three epidemics and five models of opinion."""
 
+import re
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -23,10 +25,8 @@ __all__ = [
 
 
 def _paper_table(states: list[str], table: str, weights: dict[str, float]) -> Process:
-    """Build a mirrored process from entries in the paper's digits, such as ``"m 10 01"``."""
-    rules = {}
-    for name, *sides in map(str.split, table.split(",")):
-        rules[name] = " -> ".join(" ".join(states[int(digit)] for digit in side) for side in sides)
+    """Build a mirrored process from lines of a name, a colon and a rule."""
+    rules = dict(re.findall(r"(\w+): +(.+)", table))
     return Process(states, rules, weights=dict.fromkeys(rules, 1.0) | weights, mirror=True)
 
 
@@ -54,8 +54,14 @@ def competition(**weights: float) -> Process:
     >>> competition(b=0.1).interactions["b"]
     ['empty empty -> occupied empty', 'empty empty -> empty occupied']
     """
-    rules = "b 00 10, d 10 00, m 10 01, r 10 11, c 11 10"
-    return _paper_table(["empty", "occupied"], rules, weights)
+    table = """
+        b:   empty empty -> occupied empty
+        d:   occupied empty -> empty empty
+        m:   occupied empty -> empty occupied
+        r:   occupied empty -> occupied occupied
+        c:   occupied occupied -> occupied empty
+    """
+    return _paper_table(["empty", "occupied"], table, weights)
 
 
 def predator_prey(**weights: float) -> Process:
@@ -75,11 +81,20 @@ def predator_prey(**weights: float) -> Process:
     >>> predator_prey(p=0.3).interactions["p"][0]
     'predator prey -> empty predator'
     """
-    rules = """
-        b1 00 10, b2 00 20, d1 10 00, d2 20 00, m1 10 01, m2 20 02,
-        r1 10 11, r2 21 22, c1 11 10, c2 22 20, p 21 02
+    table = """
+        b1:  empty empty -> prey empty
+        b2:  empty empty -> predator empty
+        d1:  prey empty -> empty empty
+        d2:  predator empty -> empty empty
+        m1:  prey empty -> empty prey
+        m2:  predator empty -> empty predator
+        r1:  prey empty -> prey prey
+        r2:  predator prey -> predator predator
+        c1:  prey prey -> prey empty
+        c2:  predator predator -> predator empty
+        p:   predator prey -> empty predator
     """
-    return _paper_table(["empty", "prey", "predator"], rules, weights)
+    return _paper_table(["empty", "prey", "predator"], table, weights)
 
 
 def epidemic(**weights: float) -> Process:
@@ -100,12 +115,24 @@ def epidemic(**weights: float) -> Process:
     >>> epidemic(c=0.9).interactions["h"][0]
     'infected empty -> recovered empty'
     """
-    rules = """
-        d1 10 00, d2 20 00, d3 30 00, m1 10 01, m2 20 02, m3 30 03,
-        r1 10 11, r2 20 22, r3 30 33, r21 20 21, r31 30 31,
-        c 21 22, h 20 30, l 30 10, s 13 31
+    table = """
+        d1:  susceptible empty -> empty empty
+        d2:  infected empty -> empty empty
+        d3:  recovered empty -> empty empty
+        m1:  susceptible empty -> empty susceptible
+        m2:  infected empty -> empty infected
+        m3:  recovered empty -> empty recovered
+        r1:  susceptible empty -> susceptible susceptible
+        r2:  infected empty -> infected infected
+        r3:  recovered empty -> recovered recovered
+        r21: infected empty -> infected susceptible
+        r31: recovered empty -> recovered susceptible
+        c:   infected susceptible -> infected infected
+        h:   infected empty -> recovered empty
+        l:   recovered empty -> susceptible empty
+        s:   susceptible recovered -> recovered susceptible
     """
-    return _paper_table(["empty", "susceptible", "infected", "recovered"], rules, weights)
+    return _paper_table(["empty", "susceptible", "infected", "recovered"], table, weights)
 
 
 def sis(infection: float = 1.0, recovery: float = 1.0, *, synchronous: bool = False) -> Process:
@@ -234,9 +261,11 @@ def majority(noise: Any, *, synchronous: bool = False) -> Process:
     >>> majority(0.05).responses["to_B"]
     Response({'B': 1, 'A': -1}, _majority, noise=0.05)
     """
-    to_a = Response({"A": 1, "B": -1}, _majority, noise=noise)
-    to_b = Response({"B": 1, "A": -1}, _majority, noise=noise)
-    return _two_opinions("A", "B", to_a, to_b, synchronous)
+    return _two_opinions(
+        synchronous,
+        A=Response({"A": 1, "B": -1}, _majority, noise=noise),
+        B=Response({"B": 1, "A": -1}, _majority, noise=noise),
+    )
 
 
 def q_voter(q: Any, noise: Any = 0.0, *, synchronous: bool = False) -> Process:
@@ -259,9 +288,11 @@ def q_voter(q: Any, noise: Any = 0.0, *, synchronous: bool = False) -> Process:
     >>> q_voter(2, noise=0.1).interactions
     {'to_A': ['B -> A'], 'to_B': ['A -> B']}
     """
-    to_a = Response("A", _q_voter, q=q, noise=noise)
-    to_b = Response("B", _q_voter, q=q, noise=noise)
-    return _two_opinions("A", "B", to_a, to_b, synchronous)
+    return _two_opinions(
+        synchronous,
+        A=Response("A", _q_voter, q=q, noise=noise),
+        B=Response("B", _q_voter, q=q, noise=noise),
+    )
 
 
 def ising(beta: Any, field: Any = 0.0, *, synchronous: bool = False) -> Process:
@@ -284,17 +315,18 @@ def ising(beta: Any, field: Any = 0.0, *, synchronous: bool = False) -> Process:
     {'to_down': 1.0, 'to_up': 1.0}
     """
     spins = {"up": 1, "down": -1}
-    to_down = Response(spins, _glauber, spin=-1, beta=beta, field=field)
-    to_up = Response(spins, _glauber, spin=1, beta=beta, field=field)
-    return _two_opinions("down", "up", to_down, to_up, synchronous)
+    return _two_opinions(
+        synchronous,
+        down=Response(spins, _glauber, spin=-1, beta=beta, field=field),
+        up=Response(spins, _glauber, spin=1, beta=beta, field=field),
+    )
 
 
-def _two_opinions(
-    first: str, second: str, to_first: Response, to_second: Response, synchronous: bool
-) -> Process:
-    rules = {f"to_{first}": f"{second} -> {first}", f"to_{second}": f"{first} -> {second}"}
-    responses = dict(zip(rules, [to_first, to_second], strict=True))
-    return _rates_or_steps([first, second], rules, [1, 1], synchronous, responses=responses)
+def _two_opinions(synchronous: bool, **into: Response) -> Process:
+    """Build a process from the response by which a node changes into each of two states."""
+    rules = {f"to_{new}": f"{old} -> {new}" for new, old in permutations(into)}
+    responses = dict(zip(rules, into.values(), strict=True))
+    return _rates_or_steps(list(into), rules, [1, 1], synchronous, responses=responses)
 
 
 def _threshold(count: NDArray, degree: NDArray, fraction: NDArray) -> NDArray:
@@ -324,5 +356,5 @@ def _glauber(
 
 
 def _check_share(values: NDArray, name: str) -> None:
-    for value in values[(values < 0) | (values > 1)][:1]:
+    for value in values[(values < 0) | (values > 1)]:
         raise ValueError(f"{name} must be from 0 to 1, not {value:g}.")

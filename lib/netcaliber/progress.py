@@ -5,7 +5,7 @@ task runs inside another, as `solve` does inside a fit, only the outer one is sh
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 
 from tqdm import tqdm
@@ -15,8 +15,8 @@ QUIET_SECONDS = 2
 _SHARE = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
 _COUNT = "{desc}: {n:,} so far, {elapsed}"
 
-# The bar that is shown, and how many tasks are open inside its own.
-_shown: ContextVar[tuple[tqdm, int] | None] = ContextVar("progress", default=None)
+# A bar for each open task. The inner ones have the outermost one's, which alone is shown.
+_bars: ContextVar[tuple[tqdm, ...]] = ContextVar("progress", default=())
 
 
 @contextmanager
@@ -25,26 +25,26 @@ def progress(task: str, total: float | None = None) -> Iterator[None]:
 
     `total` is the amount of work, in any unit. Without it, the count so far is shown.
     """
-    outer = _shown.get()
-    if outer is None:
-        layout = _SHARE if total else _COUNT
-        bar = tqdm(
+    outer = _bars.get()
+    layout = _SHARE if total else _COUNT
+    with (
+        nullcontext(outer[0])
+        if outer
+        else tqdm(
             desc=task, total=total, bar_format=layout, delay=QUIET_SECONDS, leave=False, miniters=0
         )
-        token = _shown.set((bar, 0))
-    else:
-        bar, depth = outer
-        token = _shown.set((bar, depth + 1))
-    try:
-        yield
-    finally:
-        _shown.reset(token)
-        if outer is None:
-            bar.close()
+    ) as bar:
+        token = _bars.set((*outer, bar))
+        try:
+            yield
+        finally:
+            _bars.reset(token)
 
 
 def report(done: float) -> None:
     """Say how much of the innermost open task is done in all."""
-    if shown := _shown.get():
-        bar, depth = shown
-        bar.update(0 if depth else done - bar.n)  # an inner task only keeps the clock going
+    match _bars.get():
+        case [bar]:
+            bar.update(done - bar.n)
+        case [bar, *_]:
+            bar.update(0)  # an inner task only keeps the clock going

@@ -2,17 +2,19 @@
 
 import logging
 from collections.abc import Hashable, Sequence
+from itertools import cycle
 
 # States take Okabe and Ito's palette and methods Paul Tol's muted one, so none is confused.
-_PALETTE = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#7F7F7F", "#F0E442")
-_BLUE, _RED, _GREEN, _ORANGE, _PINK, _SKY, _GREY, _ = _PALETTE
-
-_STATE_COLOURS: dict[Hashable, str] = {
-    **dict.fromkeys(["S", "susceptible", "occupied", "prey"], _BLUE),
-    **dict.fromkeys(["I", "infected", "predator"], _RED),
-    **dict.fromkeys(["R", "recovered"], _GREEN),
-    **dict.fromkeys(["E", "exposed"], _ORANGE),
-    "empty": _GREY,
+# Beside each colour are the states that usually have it.
+_PALETTE = {
+    "#0072B2": ["S", "susceptible", "occupied", "prey"],  # blue
+    "#D55E00": ["I", "infected", "predator"],  # red
+    "#009E73": ["R", "recovered"],  # green
+    "#E69F00": ["E", "exposed"],  # orange
+    "#CC79A7": [],  # pink
+    "#56B4E9": [],  # sky blue
+    "#7F7F7F": ["empty"],  # grey
+    "#F0E442": [],  # yellow
 }
 
 METHOD_COLOURS = {
@@ -53,13 +55,14 @@ WIDTH = 7.0  # inches: a figure this wide is printed at its own size in the repo
 def state_colours(states: Sequence[Hashable]) -> dict[Hashable, str]:
     """Give each state a colour: its usual one if it has one, else the next that is free."""
     colours: dict[Hashable, str] = {}
-    for state in states:
-        if state in _STATE_COLOURS and _STATE_COLOURS[state] not in colours.values():
-            colours[state] = _STATE_COLOURS[state]
-    free = [colour for colour in _PALETTE if colour not in colours.values()]
-    for number, state in enumerate(state for state in states if state not in colours):
-        colours[state] = free[number % len(free)]
-    return {state: colours[state] for state in states}
+    free = []
+    for colour, usual in _PALETTE.items():
+        if takers := [state for state in states if state in usual]:
+            colours[takers[0]] = colour
+        else:
+            free.append(colour)
+    spare = cycle(free)
+    return {state: colours.get(state) or next(spare) for state in states}
 
 
 def use_style() -> None:
@@ -84,7 +87,7 @@ def use_style() -> None:
             "legend.frameon": False,
             "axes.spines.top": False,
             "axes.spines.right": False,
-            "axes.prop_cycle": cycler(color=_PALETTE),
+            "axes.prop_cycle": cycler(color=list(_PALETTE)),
             "lines.linewidth": 1.4,
             "lines.markersize": 3.5,
             "pdf.fonttype": 42,

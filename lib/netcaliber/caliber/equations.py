@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from ..errors import listing
 from ..model import Model
 from ..model.labels import storable_labels
-from ..results.dataset import DIMENSIONS
+from ..results.request import DIMENSIONS
 from ..solvers.epochs import successive
 from ..solvers.exact.changes import list_changes
 

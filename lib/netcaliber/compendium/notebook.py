@@ -25,8 +25,7 @@ def start() -> None:
     It puts its own cell straight after the declared ones, which is where this looks.
     """
     use_style()
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    cells = shell.user_ns.get("In", []) if shell else []
+    cells = getattr(sys.modules["__main__"], "In", [])  # those that IPython has run
     if len(cells) > 3 and cells[2].startswith("# Parameters\n"):
         declared = assigned_names(cells[1])
         for name in assigned_names(cells[2]):
@@ -34,6 +33,6 @@ def start() -> None:
                 raise unknown("parameter", name, declared)
 
 
-def whole_number(value: object, name: str) -> int:
+def whole_number(value: object, name: str, least: int = 0) -> int:
     """Read a parameter that papermill may pass as 100000, 100000.0 or "1e5"."""
-    return check_whole(literal(value), f"The parameter {name}", 0)
+    return check_whole(literal(value), f"The parameter {name}", least)

@@ -69,6 +69,6 @@ def _rounded(value: Any) -> Any:
         value = np.asarray(value).tolist()
     if isinstance(value, list | tuple):
         return [_rounded(entry) for entry in value]
-    if isinstance(value, float | np.floating):
+    if isinstance(value, float):
         return float(f"{value:.{_DIGITS}g}") if math.isfinite(value) else None
     return value

@@ -23,7 +23,6 @@ from ..results.request import check_times
 from .outputs import project_root
 
 MOST_WHOLE_TIMES = 1000
-_PARTS = ("node", "source", "target", "link", "time")
 _WORDS = {"true": True, "yes": True, "false": False, "no": False, "none": None, "null": None}
 
 
@@ -187,7 +186,7 @@ def factors(value: Any, nodes: Sequence[Hashable]) -> dict[str, Factor]:
     """Read the parts of each interaction's factor, nested or as in ``infection.target=age``."""
     chosen: dict[str, dict] = defaultdict(dict)
     for name, parts in _nested(value, "factors", r"(.+)\.(.+)", "infection.target=age"):
-        for part, entry in _relabelled(parts, _PARTS, "part", "factors").items():
+        for part, entry in _relabelled(parts, vars(Factor()), "part", "factors").items():
             if part == "time":
                 entry = [
                     (number(t, "factors"), number(x, "factors")) for t, x in _pairs(entry, part)

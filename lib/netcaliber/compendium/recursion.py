@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ..model import Model
+from ..model.numbers import check_whole
 
 
 def iterate_as_written(
@@ -46,8 +47,7 @@ def iterate_as_written(
             "with no self-loops or activity, and no factors or interventions. Use "
             "solve(method='independent') for other models."
         )
-    if steps < 0:
-        raise ValueError(f"steps must not be negative, but it is {steps}.")
+    steps = check_whole(steps, "steps", 0)
     nodes, states = model.initial.shape
     # Normalised in the working precision, or a wider type would inherit the error of a double.
     link = np.zeros((nodes, nodes), dtype)

@@ -24,10 +24,9 @@ def paper_run(
     Any other is simulated again and replaced.
     """
     model = paper_model(process, network)
-    given = {"realisations": realisations, "steps": steps, "seed": seed}
-    count, last, key = (whole_number(value, name) for name, value in given.items())
-    if last < 1:
-        raise ValueError(f"The parameter steps must be 1 or more, not {steps!r}.")
+    count = whole_number(realisations, "realisations")
+    last = whole_number(steps, "steps", least=1)
+    key = whole_number(seed, "seed")
     checksum = hashlib.sha256(repr((describe(model), count, last, key, np.__version__)).encode())
     for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         checksum.update(source.read_bytes())

@@ -66,7 +66,7 @@ def replay(model: Model, table: Table, log: Log, until: float) -> Evidence:
     layout = arrange(model.chain, len(model.process.values))
     offers = layout.offers
     if model.process.kind == "probabilities":  # these must be valid even where the log never goes
-        offers = np.vstack([offers, loads(model.chain)])
+        offers = np.vstack([offers, loads(model)])
     outcomes = offers.size + len(offers)
     # Steps without change may lie between any two events or epochs.
     rows = min(2 * len(log.events) + len(log.repeats) * len(layout.ends), MOST_TERMS) + 1

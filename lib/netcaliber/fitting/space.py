@@ -61,7 +61,7 @@ class Space:
         values = np.array(list(known.values()))
 
         limited = model.process.kind == "probabilities"
-        offers = loads(model.chain) if limited else np.zeros((0, len(known)))
+        offers = loads(model) if limited else np.zeros((0, len(known)))
         typical = 3 / _chances(model, duration)
         largest = _FASTEST * typical
         if not model.process.continuous:
@@ -107,12 +107,10 @@ def _chances(model: Model, duration: float) -> Vector:
     """Give roughly how often each interaction could act on a node in all, at a value of 1."""
     chain = model.chain
     sites = chain.sites
-    lasts = np.diff(np.minimum(sites.starts, duration), append=duration)  # by epoch
-    in_force = np.append(duration, np.bincount(sites.network, lasts, len(sites.bounds) - 1))
-    exposure = sites.weight * in_force.repeat(np.diff(sites.bounds, prepend=0)) / len(model.nodes)
+    exposure, time_factor = chain.exposure(duration)
     chances = np.zeros(len(model.process.values))
     for size, cells in chain.cells.items():
         by_table = np.bincount(sites.table, exposure * (sites.size == size), len(chain.site_factor))
-        by_term = by_table @ chain.site_factor * (lasts @ chain.time_factor / duration)
+        by_term = by_table @ chain.site_factor * time_factor / len(model.nodes)
         np.maximum.at(chances, cells.interaction, by_term[cells.term])
     return np.where(chances > 0, chances, duration)

@@ -1,11 +1,12 @@
 """The rules of a process as arrays: the one form in which tables and solvers read them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..errors import listing
 from .fixed import read_only
 from .rules import Rule
 
@@ -31,11 +32,10 @@ class Cells(NamedTuple):
         """Turn weights v into the probabilities v / (1 + Σv). Other kinds stay as they are."""
         return values / (1 + self.column_totals(values)) if kind == "weights" else values
 
-    def rivals(self, cell: int, names: Sequence[str]) -> list[str]:
-        """Name the interactions in a cell's column."""
-        return [
-            names[each] for each in np.unique(self.interaction[self.column == self.column[cell]])
-        ]
+    def rivals(self, cell: int | np.integer, names: Iterable[str]) -> str:
+        """List the interactions in a cell's column, for an error message."""
+        present = self.interaction[self.column == self.column[cell]]
+        return listing(name for number, name in enumerate(names) if number in present)
 
 
 def lay_out(rules: Sequence[Rule], values: Sequence[float], size: int) -> Cells:

@@ -16,8 +16,6 @@ from .cells import Cells
 from .responses import Responses
 from .sites import Sites
 
-__all__ = ["Cells", "Chain", "Moving", "refuse"]
-
 # Each feature that some tasks cannot serve: what it is, and what can serve it.
 _FEATURES = {
     "adaptive": (
@@ -92,6 +90,14 @@ class Chain:
     def values(self, epoch: int, size: int) -> NDArray[np.float64]:
         """Give the rate or probability of each change, by table and cell, without responses."""
         return np.ascontiguousarray(self.cells[size].entries(self.products(epoch, size), self.kind))
+
+    def exposure(self, until: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Give each site's weight times how long it is in force, and each term's mean in time."""
+        sites = self.sites
+        lengths = np.diff(np.minimum(sites.starts, until), append=until)  # of the epochs
+        in_force = np.append(until, np.bincount(sites.network, lengths))  # always, then by network
+        by_site = sites.weight * in_force.repeat(np.diff(sites.bounds, prepend=0))
+        return by_site, lengths @ self.time_factor / (until or 1)
 
     def links(self, epoch: int) -> NDArray[np.int32]:
         """Give the source and target of each link that ``record=["links"]`` counts: no loops."""

@@ -3,10 +3,10 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
@@ -14,7 +14,7 @@ from .by_node import numbers_by_node
 from .foreign import is_graph
 from .labels import by_interaction
 from .links import Links, as_graph_or_matrix, list_links, name_link
-from .numbers import check_schedule, non_negative, out_of_range
+from .numbers import check_schedule, group_rows, non_negative, out_of_range
 from .process import Process
 from .sites import Sites
 
@@ -75,12 +75,12 @@ class Term:
     source: Vector
     target: Vector
     link: Sequence[sparse.csr_array] = ()  # by network
-    time: Any = ((0.0, 1.0),)  # rows of a time and the factor from then on
+    times: Any = (0.0,)  # at which the factor in time changes
+    values: Sequence[float] = (1.0,)  # of that factor, from each of those times on
 
     def at(self, instants: Vector) -> Vector:
         """Give the factor in time at some instants."""
-        times, values = np.transpose(self.time)
-        return values[times.searchsorted(instants, "right") - 1]
+        return np.take(self.values, np.searchsorted(self.times, instants, "right") - 1)
 
 
 def read_factors(
@@ -100,13 +100,11 @@ def read_factors(
             what = f"the {part} factor of {name!r}"
             summary[name][part] = given if isinstance(given, str) else "given"
             if part == "time":
-                times, values = check_schedule(
+                term.times, values = check_schedule(
                     given, what, "[(0, 1), (10, 0.2)]", process.continuous
                 )
-                term.time = np.column_stack(
-                    [times, [non_negative(x, f"A value of {what}") for x in values]]
-                )
-                summary[name][part] = term.time.tolist()
+                term.values = [non_negative(value, f"A value of {what}") for value in values]
+                summary[name][part] = np.transpose([term.times, term.values]).tolist()
             elif part not in usable:
                 raise ValueError(
                     f"{part}= is for rules of {_SERVES[part][1]}, and {name!r} has none. "
@@ -127,8 +125,7 @@ def link_factors(terms: Sequence[Term], sites: Sites) -> Vector:
     """Give the factors of the links, by site and term."""
     factor = np.ones((len(sites.weight), len(terms)))
     for column, term in zip(factor.T, terms, strict=True):
-        for network, matrix in enumerate(term.link):
-            first, last = sites.bounds[network : network + 2]
+        for matrix, (first, last) in zip(term.link, pairwise(sites.bounds), strict=False):
             if len(rows := first + np.flatnonzero(sites.size[first:last] == 2)):
                 column[rows] = matrix[sites.nodes[rows, 0], sites.nodes[rows, 1]]
     return factor
@@ -140,15 +137,11 @@ def share_tables(terms: Sequence[Term], sites: Sites) -> tuple[NDArray[np.int32]
     factor = link_factors(terms, sites)
     first = sites.nodes[:, 0]
     last = sites.nodes[np.arange(len(factor)), sites.size - 1]
-    table = sites.size.astype(np.int64)
     for column, term in zip(factor.T, terms, strict=True):
         column *= np.where(sites.size > 1, term.source[first] * term.target[last], term.node[first])
         column[~np.isin(sites.size, list(term.sizes))] = 0
-        codes, distinct = pd.factorize(column, use_na_sentinel=False)
-        table, _ = pd.factorize(table * len(distinct) + codes)
-    by_table = np.empty((table.max() + 1, len(terms)))
-    by_table[table] = factor
-    return table.astype(np.int32), by_table
+    table, examples = group_rows(sites.size, *factor.T)
+    return table.astype(np.int32), factor[examples]
 
 
 def _by_node(given: Any, links: Links, what: str) -> Vector:

@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.api.types import is_list_like
 
-from ..errors import listing
+from ..errors import check_type, listing
 from .by_node import as_pandas, by_node
-from .labels import axis_positions, distinct_positions, positions
+from .labels import axis_positions, distinct_positions, numbers_by_state, positions
 from .numbers import check_schedule, check_whole
 from .process import Process
 
@@ -38,8 +38,7 @@ class RandomStart:
     """
 
     def __init__(self, counts: Mapping[Hashable, int]) -> None:
-        if not isinstance(counts, Mapping | pd.Series):
-            raise TypeError(f"RandomStart takes counts by state, as in {{'I': 3}}, not {counts!r}.")
+        check_type(counts, Mapping | pd.Series, "RandomStart takes counts by state, as in {'I': 3}")
         self.counts = {
             state: check_whole(count, f"The count of {state!r}", 0)
             for state, count in counts.items()
@@ -85,10 +84,9 @@ def check_interventions(
     maps = {}
     for time, setting in zip(times, settings, strict=True):
         where = f"the intervention at time {time:g}"
-        if not isinstance(setting, Mapping | pd.Series):
-            raise TypeError(
-                f"Give {where} as {{node: state}} or {{state: [nodes]}}, not {setting!r}."
-            )
+        check_type(
+            setting, Mapping | pd.Series, f"Give {where} as {{node: state}} or {{state: [nodes]}}"
+        )
         chosen, entries = _states_by_node(setting, nodes, states, where)
         new = positions("state", entries, states, where)[:, None]
         kept = process.shown == new  # a node that is there already keeps its stage
@@ -128,8 +126,7 @@ def _check_counts(counts: Mapping[Hashable, int], total: int, states: _Index) ->
             f"RandomStart places {placed} nodes, but the network has {total}. Leave out the first "
             "state, which has the rest, and place no more nodes than there are."
         )
-    seeds = np.zeros(len(states), np.int64)
-    seeds[named] = list(counts.values())
+    seeds = numbers_by_state(counts, states, "RandomStart").astype(np.int64)
     seeds[0] += total - placed
     return seeds
 

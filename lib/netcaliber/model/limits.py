@@ -1,75 +1,82 @@
 """The limit on a column of values, once factors and responses apply: 1, for probabilities."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import listing
+from .cells import Cells
 from .chain import Chain
-from .numbers import LARGEST, ranks
+from .numbers import LARGEST, group_rows, ranks
 from .responses import Responses
 from .rules import REWIRE
+
+if TYPE_CHECKING:
+    from .model import Model
 
 SPARE_NEIGHBOURHOODS = 4_000_000  # how many may be tried, beyond one for each node and link
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def check_columns(chain: Chain, names: Sequence[str], nodes: Sequence[Hashable]) -> None:
+def check_columns(model: "Model") -> None:
     """Add up each column at every site and time, and refuse the first that is too large."""
-    sites = chain.sites
+    chain, sites = model.chain, model.sites
+    if not (model.factor_summary or chain.responses):
+        return  # the process has checked its own values
     limit = 1 + 1e-12 if chain.kind == "probabilities" else LARGEST
 
-    def too_large(cell: int, total: float, where: str) -> ValueError:
-        return ValueError(
-            f"With their factors and responses, the {chain.kind} of "
-            f"{listing(cells.rivals(cell, names))} come to {total:.6g} {where}, which is over "
-            f"{limit:g}. Lower them."
-        )
+    def excesses(cells: Cells, factors: NDArray) -> Iterator[tuple[int, str]]:
+        """Yield each row of factors that takes a column past the limit, and say which column."""
+        totals = cells.column_totals(cells.value * factors)
+        for case, cell in np.argwhere(~(totals <= limit)):
+            yield (
+                case,
+                (
+                    f"With their factors and responses, the {chain.kind} of "
+                    f"{cells.rivals(cell, model.process.values)} come to {totals[case, cell]:.6g}"
+                ),
+            )
 
+    mend = f"which is over {limit:g}. Lower them."
     most = chain.site_factor.max(axis=0) * chain.time_factor.max(axis=0)  # by term
     if chain.responses:
         largest = _by_interaction(chain.responses.largest.max(axis=(0, 2)), chain.responses)
         most[: len(largest)] *= largest
     for size, cells in chain.cells.items():
-        if (cells.column_totals(cells.value * most[cells.term]) <= limit).all():
-            continue
-        for epoch, rows, factors in _cases(chain, size):
-            totals = cells.column_totals(cells.value * factors)
-            for case, cell in np.argwhere(~(totals <= limit)):
-                site = listing(nodes[node] for node in sites.nodes[rows[case], :size])
-                where = f"on the site of {site} from time {sites.starts[epoch]:g}"
-                raise too_large(cell, totals[case, cell], where)
+        if any(excesses(cells, most[None, cells.term])):  # or else no site need be tried
+            for epoch, rows, factors in _cases(chain, size):
+                for case, excess in excesses(cells, factors):
+                    site = listing(model.nodes[node] for node in sites.nodes[rows[case], :size])
+                    raise ValueError(
+                        f"{excess} on the site of {site} from time {sites.starts[epoch]:g}, {mend}"
+                    )
     cells = chain.cells[2]
-    if chain.moving and (cells.action == REWIRE).any():
+    if chain.moving and REWIRE in cells.action:
         most = chain.moving.link_factor[sites.size == 2].max(axis=0, initial=0)
         most = most * chain.moving.end_factor.max(axis=1).prod(axis=0) * chain.time_factor
-        totals = cells.column_totals(cells.value * most[:, cells.term]).max(axis=0)
-        for cell in np.flatnonzero(~(totals <= limit)).tolist():
-            raise too_large(cell, totals[cell], "on a rewired link, which may join any two nodes")
+        for _, excess in excesses(cells, most[:, cells.term]):
+            raise ValueError(f"{excess} on a rewired link, which may join any two nodes, {mend}")
 
 
-def loads(chain: Chain) -> NDArray[np.float64]:
+def loads(model: "Model") -> NDArray[np.float64]:
     """Give the matrix for which probabilities are valid just if ``loads @ values <= 1``."""
-    interactions = np.eye(
-        max(cells.interaction.max(initial=0) for cells in chain.cells.values()) + 1
-    )
+    plain = model.process.response_of < 0  # these must be valid without their factors too
     found = []
-    for size, cells in chain.cells.items():
-        # The process must be valid by itself too, where it has no responses.
-        plain = chain.responses.of_interaction < 0 if chain.responses else interactions.diagonal()
-        cases = [plain[cells.interaction], *(factors for *_, factors in _cases(chain, size))]
+    for size, cells in model.chain.cells.items():
+        cases = [plain[cells.interaction], *(factors for *_, factors in _cases(model.chain, size))]
         for column in np.unique(cells.column):
             own = cells.column == column
-            found.append(np.vstack(cases)[:, own] @ interactions[cells.interaction[own]])
+            found.append(np.vstack(cases)[:, own] @ np.eye(len(plain))[cells.interaction[own]])
     return np.unique(np.vstack(found), axis=0)
 
 
 def _cases(chain: Chain, size: int) -> Iterator[tuple[int, NDArray, NDArray]]:
     """Yield each kind of epoch, with rows of sites and what multiplies each cell there."""
     sites, cells = chain.sites, chain.cells[size]
-    kinds = np.column_stack([sites.network, chain.time_factor])
-    for epoch in np.sort(np.unique(kinds, axis=0, return_index=True)[1]):
+    _, epochs = group_rows(sites.network, *chain.time_factor.T)
+    for epoch in epochs:
         rows = sites.rows(epoch, size)
         factors = (chain.site_factor * chain.time_factor[epoch])[:, cells.term][sites.table[rows]]
         if chain.responses and size == 1:

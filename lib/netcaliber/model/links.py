@@ -95,12 +95,6 @@ def name_link(matrix: Any, entry: int | np.integer, index: Mapping[Hashable, int
     return " → ".join(repr(list(index)[end[entry]]) for end in matrix.tocoo().coords)
 
 
-def without_loops(matrix: sparse.csr_array) -> sparse.csr_array:
-    """Leave out the diagonal. A matrix that has none is not copied, since it may be large."""
-    loops = matrix.diagonal()
-    return matrix - sparse.diags_array(loops) if loops.any() else matrix
-
-
 def is_directed(links: Links) -> bool:
     """Tell whether a link moves alone or with its reverse, if the network can be adaptive."""
     graph, matrix = links.graphs[0], links.weights[0]

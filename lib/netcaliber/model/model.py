@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import listing
+from ..errors import check_type, listing
 from .chain import Chain, Moving
 from .display import clock, model_html
 from .factors import Factor, link_factors, read_factors, share_tables
@@ -94,19 +94,19 @@ class Model(Fixed):
         factors: Mapping[str, Factor] | None = None,
         interventions: Iterable[tuple[float, Mapping]] | None = None,
     ) -> None:
-        if not isinstance(process, Process):
-            raise TypeError(
-                f"process must be a Process, such as processes.sis(), not {process!r}. "
-                "For a file, call read_process first."
-            )
+        check_type(
+            process,
+            Process,
+            "process must be a Process, such as processes.sis()",
+            " For a file, call read_process first.",
+        )
         self.process = process
 
         # The network gives the sites.
-        sizes = set().union(*process.sizes.values())
         links = read_links(network, weight, process.continuous)
         self.node_index = links.index
         self.state_index = index_of(process.states)
-        sites = build_sites(links, self._check_groups(groups, sizes), sizes, process.draws_one_site)
+        sites = build_sites(links, self._check_groups(groups), process)
         link_count = sum(links.weights[network].nnz for network in links.network)
         if not link_count and not len(sites.weight):
             raise ValueError(
@@ -131,9 +131,7 @@ class Model(Fixed):
         maps = check_interventions(interventions, links.index, self.state_index, process)
 
         # An epoch begins whenever the network or a factor changes, or states are set.
-        starts = np.unique(
-            [*links.starts, *maps, *(time for term in terms for time, _ in term.time)]
-        )
+        starts = np.unique([*links.starts, *maps, *(t for term in terms for t in term.times)])
         network = links.network[links.starts.searchsorted(starts, "right") - 1]
         table, site_factor = sites.table, np.ones((1, len(terms)))
         if len(table) and any(parts.keys() - {"time"} for parts in self.factor_summary.values()):
@@ -163,7 +161,7 @@ class Model(Fixed):
             synchronous=process.synchronous,
             responses=tabulate(process, links) if process.responses else None,
         )
-        self._check_values()
+        check_columns(self)
         self._warn_of_idle_rules()
         self._fix()
 
@@ -200,7 +198,7 @@ class Model(Fixed):
         changed = copy.copy(self)
         process = self.process.with_values(values)
         vars(changed).update(process=process, chain=replace(self.chain, cells=process.cells))
-        changed._check_values()
+        check_columns(changed)
         return changed
 
     def __repr__(self) -> str:
@@ -209,10 +207,6 @@ class Model(Fixed):
 
     _repr_html_ = model_html
 
-    def _check_values(self) -> None:
-        if self.factor_summary or self.chain.responses:
-            check_columns(self.chain, list(self.process.values), self.nodes)
-
     def _check_activity(self, activity: Mapping[Hashable, float]) -> NDArray[np.float64]:
         if not self.process.draws_one_site:
             raise ValueError(
@@ -220,8 +214,7 @@ class Model(Fixed):
                 "has no steps, while a synchronous one draws all links. Multiply the values of the "
                 "rules by their source's activity instead."
             )
-        if not isinstance(activity, Mapping):
-            raise TypeError("activity must map states to numbers, such as {'walker': 1}.")
+        check_type(activity, Mapping, "activity must map states to numbers, such as {'walker': 1}")
         for state, value in with_defaults(activity, self.state_index).items():
             non_negative(value, f"The activity of {state!r}")
         factors = numbers_by_state(activity, self.state_index, "activity")
@@ -230,20 +223,20 @@ class Model(Fixed):
         return read_only(factors)
 
     def _check_groups(
-        self, groups: Iterable[Sequence[Hashable]] | None, sizes: set[int]
+        self, groups: Iterable[Sequence[Hashable]] | None
     ) -> NDArray[np.int64] | None:
         if groups is None:
-            if 3 in sizes and self.process.continuous:
+            if 3 in self.process.site_sizes and self.process.continuous:
                 raise ValueError(
                     "In continuous time three-node rules fire on groups, and there are none. "
                     "Give ordered triples of nodes in groups=."
                 )
             return None
-        if 3 not in sizes:
+        if 3 not in self.process.site_sizes:
             raise ValueError("groups are for three-node rules, and this process has none.")
         triples = []
         for group in groups:
-            members = list(group) if isinstance(group, Iterable) else [group]
+            members = group if isinstance(group, Iterable) else [group]
             triple = positions("node", members, self.node_index, "groups")
             if isinstance(group, set | frozenset) or not len(triple) == len(set(triple)) == 3:
                 raise ValueError(

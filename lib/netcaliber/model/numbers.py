@@ -16,15 +16,20 @@ def unwrap(value: Any) -> Any:
     return value.item() if getattr(value, "shape", None) == () else value
 
 
+def as_number(value: Any) -> float:
+    """Give a number as a float, and anything else as NaN, which lies in no range. Text is NaN."""
+    value = unwrap(value)
+    return float(value) if isinstance(value, Real) else np.nan
+
+
 def non_negative(value: object, what: str) -> float:
     """Return the value as a float, if it is a finite number that is not negative."""
-    value = unwrap(value)
-    if not isinstance(value, Real) or not 0 <= float(value) <= LARGEST:
+    if not 0 <= as_number(value) <= LARGEST:
         raise ValueError(
-            f"{what} is {value!r}. It must be a finite number, not negative or NaN. Scale it down "
-            "if it is past the limit of 1e+100."
+            f"{what} is {unwrap(value)!r}. It must be a finite number, not negative or NaN. Scale "
+            "it down if it is past the limit of 1e+100."
         )
-    return float(value)
+    return as_number(value)
 
 
 def out_of_range(values: NDArray[np.float64]) -> NDArray[np.intp]:
@@ -36,7 +41,7 @@ def as_numbers(cells: Iterable[Any]) -> NDArray[np.float64]:
     """Make an array of numbers, with NaN for anything else. Text is not a number."""
     cells = list(cells)
     if not set(map(type, cells)) <= {int, float, np.int64, np.float64}:  # else they all are
-        cells = [cell if isinstance(cell, Real) else np.nan for cell in map(unwrap, cells)]
+        cells = list(map(as_number, cells))
     return np.array(cells, float)
 
 
@@ -44,6 +49,18 @@ def ranks(lengths: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int
     """Lay ranges of these lengths end to end. Give each entry's range, and its place in that."""
     owner = np.repeat(np.arange(len(lengths)), lengths)
     return owner, np.arange(len(owner)) - (np.cumsum(lengths) - lengths)[owner]
+
+
+def group_rows(*columns: NDArray) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Number the distinct rows of a table, in order of appearance.
+
+    Give each row's number, in the shape of a column, and the first row that has each number.
+    """
+    numbers: Any = 0
+    for column in columns:
+        codes, distinct = pd.factorize(column.ravel(), use_na_sentinel=False)
+        numbers, _ = pd.factorize(numbers * len(distinct) + codes)
+    return numbers.reshape(column.shape), np.flatnonzero(~pd.Index(numbers).duplicated())
 
 
 def check_whole(value: Any, name: str, least: int) -> int:

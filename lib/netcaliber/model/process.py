@@ -19,14 +19,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..errors import listing, unknown
+from ..errors import check_limit, listing, unknown
 from .cells import Cells, lay_out
 from .display import process_html
 from .fixed import Fixed, read_only
 from .labels import by_interaction
 from .numbers import non_negative
 from .responses import Response, scores_of
-from .rules import KEEP, RESTORE, check_states, format_rule, parse_interactions
+from .rules import KEEP, RESTORE, check_states, format_rule, parse_interactions, spell
 from .stages import check_shape, expand
 
 _MOST_TABLE_COLUMNS = 4096
@@ -136,8 +136,9 @@ class Process(Fixed):
         self.sizes = {
             name: {len(rule.before) for rule in rules} for name, rules in self._rules_of.items()
         }
+        self.site_sizes = set(chain(*self.sizes.values()))
         self.adaptive = any(rule.action != KEEP for rule in self.rules)
-        if self.adaptive and any(3 in sizes for sizes in self.sizes.values()):
+        if self.adaptive and 3 in self.site_sizes:
             raise ValueError(
                 "A process cannot have both three-node rules and rules that rewire, cut or restore "
                 "links. Leave one kind out."
@@ -146,11 +147,18 @@ class Process(Fixed):
             name: check_shape(shape, name, self.continuous and self.sizes[name] == {1})
             for name, shape in by_interaction(shapes, self._names, "shapes").items()
         }
-        self.synchronous = self._check_synchronous(synchronous)
+        if synchronous not in (True, False):
+            raise TypeError(f"synchronous must be True or False, not {synchronous!r}.")
+        self.synchronous = bool(synchronous)
+        if synchronous:
+            self._check_synchronous()
         # Each step draws one site, as in the paper, or else all sites act side by side.
         self.draws_one_site = not (self.continuous or self.synchronous)
         self._responses = by_interaction(responses, self._names, "responses", Response)
+        self.scores = [scores_of(each, self.states, name) for name, each in self._responses.items()]
         self._check_responses()
+        # By interaction: which response multiplies it, or -1.
+        self.response_of = pd.Index(self._responses).get_indexer(self._names)
         every_shape = [self._shapes.get(name, 1) for name in self._names]
         self.shown, self._inner_rules = expand(self.rules, len(self.states), every_shape)
         self._set_values(values)
@@ -313,15 +321,13 @@ class Process(Fixed):
                 "process.responses or process.table(1, names=True)."
             )
 
-    def _check_synchronous(self, synchronous: bool) -> bool:
-        if synchronous not in (True, False):
-            raise TypeError(f"synchronous must be True or False, not {synchronous!r}.")
-        if synchronous and self.continuous:
+    def _check_synchronous(self) -> None:
+        if self.continuous:
             raise ValueError(
                 "synchronous=True is for steps, and a process given by rates has none. Give "
                 "probabilities= or weights=."
             )
-        for rule in self.rules if synchronous else ():
+        for rule in self.rules:
             changed = np.not_equal(rule.before, rule.after).sum()
             if changed != 1 or len(rule.before) == 3 or rule.action != KEEP:
                 raise ValueError(
@@ -330,11 +336,9 @@ class Process(Fixed):
                     "or two nodes, changes exactly one of them and leaves its link alone. Give "
                     "rates=, or leave synchronous out."
                 )
-        return bool(synchronous)
 
     def _check_responses(self) -> None:
-        for name, response in self._responses.items():
-            scores_of(response, self.states, name)
+        for name in self._responses:
             if self.sizes[name] != {1}:
                 raise ValueError(
                     f"{name!r} cannot have a response, which is for one-node rules such as "
@@ -363,20 +367,18 @@ class Process(Fixed):
         cells = {size: lay_out(self._inner_rules, [*checked.values()], size) for size in (1, 2, 3)}
         vars(self).update(_values=checked, cells=cells)
         if self.kind == "probabilities":
-            for each in cells.values():
-                self._check_probabilities(each)
+            self._check_probabilities()
 
-    def _check_probabilities(self, cells: Cells) -> None:
-        # What responses add to a column depends on the network, so a model checks that.
-        plain = np.array([name not in self._responses for name in self._names])[cells.interaction]
-        totals = cells.column_totals(np.where(plain, cells.value, 0))
-        for cell in np.flatnonzero(totals > 1 + 1e-12).tolist():
-            states = " ".join(str(self.states[state]) for state in cells.before[cell])
-            raise ValueError(
-                f"The probabilities of leaving {states!r} "
-                f"({listing(cells.rivals(cell, self._names))}) add up to {totals[cell]:.6g}, which "
-                "is over 1. Lower them, or give them as weights=, which are normalised."
-            )
+    def _check_probabilities(self) -> None:
+        for cells in self.cells.values():
+            # What responses add to a column depends on the network, so a model checks that.
+            totals = cells.column_totals(cells.value * (self.response_of[cells.interaction] < 0))
+            for cell in np.flatnonzero(totals > 1 + 1e-12):
+                raise ValueError(
+                    f"The probabilities of leaving {spell(cells.before[cell], self.states)!r} "
+                    f"({cells.rivals(cell, self._names)}) add up to {totals[cell]:.6g}, which is "
+                    "over 1. Lower them, or give them as weights=, which are normalised."
+                )
 
     def _equivalent_weights(self) -> dict[str, float]:
         weights: dict[str, float] = {}
@@ -397,11 +399,13 @@ class Process(Fixed):
         """Add an entry for each cell into a table, with a row after and a column before."""
         nodes = cells.before.shape[1]
         labels = [" ".join(map(str, states)) for states in product(self.states, repeat=nodes)]
-        if len(labels) > _MOST_TABLE_COLUMNS:
-            raise ValueError(
-                f"This table has {len(labels)} columns, past the limit of {_MOST_TABLE_COLUMNS}. "
-                "Read process.interactions instead."
-            )
+        check_limit(
+            "This table",
+            len(labels),
+            "columns",
+            _MOST_TABLE_COLUMNS,
+            "Read process.interactions instead.",
+        )
         matrix = np.full((len(labels), len(labels)), empty, entries.dtype)
         digits = len(self.states) ** np.arange(nodes)[::-1]
         np.add.at(matrix, (cells.after @ digits, cells.before @ digits), entries)

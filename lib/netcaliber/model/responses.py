@@ -18,10 +18,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from ..errors import check_limit, check_type
 from .by_node import numbers_by_node
 from .labels import index_of, numbers_by_state
-from .links import Links, name_link, without_loops
-from .numbers import out_of_range, ranks, snap, unwrap
+from .links import Links, name_link
+from .numbers import group_rows, out_of_range, ranks, snap, unwrap
 
 if TYPE_CHECKING:
     from .process import Process
@@ -69,10 +70,9 @@ class Response:
         if not hasattr(neighbours, "items"):
             listed = pd.api.types.is_list_like(neighbours)
             neighbours = dict.fromkeys(neighbours if listed else [neighbours], 1)
-        if not callable(function):
-            raise TypeError(
-                f"A Response needs a function, as lambda count, degree: count, not {function!r}."
-            )
+        check_type(
+            function, Callable, "A Response needs a function, as lambda count, degree: count"
+        )
         vars(self).update(neighbours=copy.copy(neighbours), function=function, by_node=by_node)
 
     def __repr__(self) -> str:
@@ -126,21 +126,19 @@ def scores_of(response: Response, states: tuple[Hashable, ...], name: str) -> ND
 
 def tabulate(process: "Process", links: Links) -> Responses:
     """Call each response on all the counts that can occur in a network."""
-    neighbours = [_neighbours(without_loops(matrix), links) for matrix in links.weights]
+    neighbours = [_neighbours(matrix, links) for matrix in links.weights]
     degree = np.array([matrix.sum(axis=0) for matrix in neighbours])  # by network and node
     room = SPARE_ENTRIES + 10 * (degree.size + sum(matrix.nnz for matrix in neighbours))
-    of_interaction = pd.Index(process.responses).get_indexer(list(process.values))
-    scores, zeros, largest = [], [], []
+    zeros, largest = [], []
     table = np.empty(0)
-    for name, response in process.responses.items():
-        scores.append(scores_of(response, process.states, name))
-        zero, most, blocks = _blocks(name, response, scores[-1], degree, links, room)
+    for (name, response), score in zip(process.responses.items(), process.scores, strict=True):
+        zero, most, blocks = _blocks(name, response, score, degree, links, room)
         zeros.append(len(table) + zero)
         largest.append(most)
         table = np.append(table, blocks)
     return Responses(
-        of_interaction,
-        np.array(scores),
+        process.response_of,
+        np.array(process.scores),
         np.stack(zeros, 1),
         table,
         neighbours,
@@ -149,6 +147,7 @@ def tabulate(process: "Process", links: Links) -> Responses:
 
 
 def _neighbours(matrix: sparse.csr_array, links: Links) -> sparse.csr_array:
+    matrix = matrix - sparse.diags_array(matrix.diagonal())  # a node is not its own neighbour
     times = snap(matrix.data)
     for link in np.flatnonzero((times % 1 > 0) | (times > MOST_SCORE)):
         raise ValueError(
@@ -164,20 +163,20 @@ def _blocks(
 ) -> tuple[NDArray, NDArray, NDArray]:
     """Give one response's `zero` and `largest`, by network and node, and its table."""
     by_node = {}
-    block = degree  # which block each node has in each network
     for key, given in response.by_node.items():
         if isinstance(unwrap(given), Real):
             given = np.full(len(links.index), given)
         by_node[key] = numbers_by_node(given, links, f"{key}= in the response of {name!r}")
-        codes, _ = pd.factorize(by_node[key])
-        block = pd.factorize(block.ravel())[0].reshape(degree.shape) * len(codes) + codes
-    _, first, block = np.unique(block, return_index=True, return_inverse=True)
+    # Which block each node has in each network, and the first node that has each block.
+    block, first = group_rows(*np.broadcast_arrays(degree, *by_node.values()))
     lengths = degree.flat[first] * float(np.ptp(score)) + 1
-    if lengths.sum() > room:
-        raise ValueError(
-            f"The response of {name!r} has {lengths.sum():,.0f} counts to tabulate, past the limit "
-            f"of {room:,} for this network. Use smaller whole numbers in neighbours, or as weights."
-        )
+    check_limit(
+        f"On this network, the response of {name!r}",
+        lengths.sum(),
+        "counts to tabulate",
+        room,
+        "Use smaller whole numbers in neighbours, or as weights.",
+    )
     owner, above_lowest = ranks(lengths.astype(int))
     degrees = degree.flat[first[owner]]
     node = first[owner] % len(links.index)

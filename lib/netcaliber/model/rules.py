@@ -4,6 +4,8 @@ import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+import pandas as pd
+
 from ..errors import unknown
 from .labels import index_of, positions
 
@@ -38,7 +40,7 @@ def check_states(states: Iterable[Hashable]) -> tuple[Hashable, ...]:
     checked = tuple(states)
     if not 2 <= len(checked) <= MOST_STATES:
         raise ValueError(f"A process needs 2 to {MOST_STATES} states, not {len(checked)}.")
-    if any(state is None or state != state for state in checked):
+    if pd.Series(checked).hasnans:
         raise ValueError("None and NaN stand for missing data, so cannot be states. Use a word.")
     words = [str(state) for state in checked]
     for word in words:
@@ -87,14 +89,17 @@ def parse_rule(rule: object, states: Sequence[Hashable], interaction: str) -> Ru
     return Rule(before, after, _ACTIONS[action], tuple(sorted(set(find(more[1:])))))
 
 
+def spell(indices: Iterable[int], states: Sequence[Hashable]) -> str:
+    """Write some states as one side of a rule."""
+    return " ".join(str(states[index]) for index in indices)
+
+
 def format_rule(rule: Rule, states: Sequence[Hashable]) -> str:
     """Write a rule as the text that :func:`parse_rule` reads."""
-    before, after, onto = (
-        " ".join(str(states[state]) for state in side)
-        for side in (rule.before, rule.after, rule.onto)
-    )
     ending = "".join(f"; {word}" for word, action in _ACTIONS.items() if action == rule.action)
-    return f"{before} -> {after}{ending}{f' to {onto}' if onto else ''}"
+    if rule.onto:
+        ending += f" to {spell(rule.onto, states)}"
+    return f"{spell(rule.before, states)} -> {spell(rule.after, states)}{ending}"
 
 
 def parse_interactions(

@@ -14,9 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from ..errors import check_limit
 from .fixed import read_only
 from .links import Links
 from .numbers import ranks
+from .process import Process
 
 ABSENT = -1
 MOST_PATHS = 20_000_000
@@ -87,11 +89,6 @@ class Sites:
         rows = np.r_[: self.bounds[0], self.bounds[network] : self.bounds[network + 1]]
         return rows[self.size[rows] == size]
 
-    def in_force(self, epoch: int, size: int) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
-        """Give the nodes (in `size` columns) and weights of an epoch's sites of one size."""
-        rows = self.rows(epoch, size)
-        return self.nodes[rows, :size], self.weight[rows]
-
 
 def checksum(arrays: Iterable[NDArray]) -> str:
     """Give a short checksum of some arrays."""
@@ -101,14 +98,13 @@ def checksum(arrays: Iterable[NDArray]) -> str:
     return total.hexdigest()[:16]
 
 
-def build_sites(
-    links: Links, groups: NDArray[np.int64] | None, sizes: set[int], draws_one_site: bool
-) -> Sites:
-    """List the sites for rules of these sizes on a network, as :class:`Model` defines them."""
+def build_sites(links: Links, groups: NDArray[np.int64] | None, process: Process) -> Sites:
+    """List the sites of a process on a network, as :class:`Model` defines them."""
     count = len(links.index)
+    sizes = process.site_sizes
     triples = [] if groups is None else [_merge(groups, np.ones(len(groups)), count)]
     # The sites that are always in force, and then those of each network.
-    if not draws_one_site:
+    if not process.draws_one_site:
         singles = [([np.arange(count)], np.ones(count))] if 1 in sizes else []
         blocks = [singles + triples]
         blocks += [[_pairs(matrix)] if 2 in sizes else [] for matrix in links.weights]
@@ -122,7 +118,7 @@ def build_sites(
     del blocks  # so that a large network's weights are not held twice beside its nodes
     nodes = _stack(members, len(weight))
     del members
-    for first, last in pairwise(bounds if draws_one_site else ()):
+    for first, last in pairwise(bounds if process.draws_one_site else ()):
         weight[first:last] /= weight[first:last].cumsum()[-1:]
     table = np.zeros(len(weight), np.int32)
     return Sites(nodes, weight, links.starts, bounds, links.network, table)
@@ -156,20 +152,23 @@ def _size(nodes: NDArray[np.int32]) -> NDArray[np.int8]:
 def _two_link_paths(matrix: sparse.csr_array) -> _Part:
     """Follow each link i → j by each link j → k, in proportion to the second's weight."""
     source, target = matrix.tocoo().coords
-    onward = np.diff(matrix.indptr)[target].astype(np.int64)
-    choices = np.maximum(onward, 1)
-    if (total := int(choices.sum())) > MOST_PATHS:
-        raise ValueError(
-            f"Three-node rules act on every path of two links, and this network has {total:,}, "
-            f"past the limit of {MOST_PATHS:,}. Name the triples that matter in groups=."
-        )
+    # From a dead end the path goes nowhere, which is as if it took a self-loop.
+    onward = matrix + sparse.diags_array(np.diff(matrix.indptr) == 0, dtype=float)
+    choices = np.diff(onward.indptr)[target]
+    check_limit(
+        "Three-node rules act on every path of two links. This network",
+        choices.sum(),
+        "of them",
+        MOST_PATHS,
+        "Name the triples that matter in groups=.",
+    )
     first, rank = ranks(choices)
-    dead_end = onward[first] == 0
-    second = np.where(dead_end, first, matrix.indptr[target[first]] + rank)
-    share = np.where(dead_end, 1.0, matrix.data[second])
+    i, j = source[first], target[first]
+    second = onward.indptr[j] + rank
+    share = onward.data[second]
     weight = matrix.data[first] * share / np.bincount(first, share)[first]
     # The site is the path's distinct nodes, in order of first appearance.
-    i, j, k = source[first], target[first], target[second]
+    k = onward.indices[second]
     k[(k == i) | (k == j)] = ABSENT
     nodes = np.column_stack([i, np.where(j == i, k, j), np.where(j == i, ABSENT, k)])
     return _merge(nodes, weight, matrix.shape[0])

@@ -1,7 +1,6 @@
 """The band round a population: how realisations differ, or how well their mean is known."""
 
 from collections.abc import Collection
-from numbers import Real
 from statistics import NormalDist
 
 import numpy as np
@@ -9,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..errors import unknown
-from ..model.numbers import snap
+from ..model.numbers import as_number, snap
 from .lookup import of_state, total
 
 SOURCES = {"paths": "path", "spread": "census", "error": "population_error"}
@@ -35,7 +34,7 @@ def choose_band(results: Collection[xr.Dataset], band: str | None) -> str | None
 
 def standard_errors(level: float) -> float:
     """Give the half-width of a normal interval, in standard errors."""
-    if not isinstance(level, Real) or not 0 < float(level) < 1:
+    if not 0 < as_number(level) < 1:
         raise ValueError(f"level must lie between 0 and 1, as 0.95 does, not {level!r}.")
     return NormalDist().inv_cdf((1 + float(level)) / 2)
 

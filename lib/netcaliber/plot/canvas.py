@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import xarray as xr
 
+from ..errors import check_type
 from ..style import METHOD_COLOURS, METHOD_DASHES, METHOD_MARKERS, state_colours
 
 if TYPE_CHECKING:
@@ -46,8 +47,7 @@ def axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
         import matplotlib.pyplot as plt
 
         return plt.subplots(figsize=size, layout="constrained")[1]
-    if not isinstance(ax, Axes):
-        raise TypeError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}.")
+    check_type(ax, Axes, "ax must be one matplotlib Axes")
     return ax
 
 

@@ -8,7 +8,9 @@ from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import xarray as xr
 
+from ..errors import check_limit
 from ..model.numbers import check_whole
 from ..style import WIDTH, state_colours
 from .bands import band_edges, choose_band, describe_bands, is_difference, standard_errors
@@ -238,19 +240,25 @@ def nodes(
     """
     labelled = by_label(results)
     datasets = list(labelled.values())
-    chances = [of_state(each, "probability", state) for each in datasets]
+    chosen = _not_empty(choose("node", nodes, datasets, "probability"))
+    check_limit(
+        "This chart",
+        len(chosen),
+        "nodes",
+        MOST_NODES,
+        "Choose some with nodes=[...], or draw populations().",
+    )
     if time is None:
-        shared = reduce(np.intersect1d, [array["time"].values for array in chances])
-        if not len(shared):
+        shared = reduce(np.intersect1d, [each["time"].values for each in datasets])
+        if not shared.size:
             raise ValueError("These results share no recorded time. Run them with the same times.")
         time = shared.max()
-    times = [recorded_time(array, time) for array in chances]
-    chosen = _not_empty(choose("node", nodes, datasets, "probability"))
-    if len(chosen) > MOST_NODES:
-        raise ValueError(
-            f"{len(chosen):,} nodes are past the limit of {MOST_NODES:,} in one chart. Choose some "
-            "with nodes=[...], or draw populations()."
-        )
+
+    def by_node(result: xr.Dataset, name: str) -> xr.DataArray:
+        array = of_state(result, name, state).reindex(node=chosen)  # NaN if not recorded
+        return array.loc[recorded_time(array, time)]
+
+    chances = [by_node(each, "probability") for each in datasets]
     named = len(chosen) <= _MOST_NAMED
     z = standard_errors(level)
     ax = axes(ax, _SIZE)
@@ -260,14 +268,11 @@ def nodes(
         each = datasets[number]
         bars = None
         if "probability_error" in each and not is_difference(each, "probability"):
-            bars = (
-                z
-                * of_state(each, "probability_error", state).reindex(node=chosen).loc[times[number]]
-            )
+            bars = z * by_node(each, "probability_error")
             label += f" ± {z:.3g} s.e."
         drawn = ax.errorbar(
             np.arange(len(chosen)) + 0.6 * ((number + 0.5) / len(datasets) - 0.5),
-            chances[number].reindex(node=chosen).loc[times[number]],  # NaN if not recorded
+            chances[number],
             bars,
             color=look.colour,
             marker=look.marker,

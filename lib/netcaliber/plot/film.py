@@ -6,20 +6,21 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from matplotlib.animation import FuncAnimation
-
-from .scene import Scene
+from matplotlib.axes import Axes
 
 
 class Film(FuncAnimation):
-    """The frames of a scene."""
+    """Frames that `show` draws on some axes, given the number of each."""
 
-    def __init__(self, scene: Scene, interval: float, *, own_figure: bool) -> None:
+    def __init__(
+        self, ax: Axes, show: Any, frames: int, interval: float, *, own_figure: bool
+    ) -> None:
         self.own_figure = own_figure
-        self.figure: Any = scene.ax.figure.figure  # past a subfigure
+        self.figure: Any = ax.figure.figure  # past a subfigure
         if own_figure:  # lay it out once, so that frames are quick and nothing shifts
             self.figure.draw_without_rendering()
             self.figure.set_layout_engine("none")
-        super().__init__(self.figure, scene.show, scene.frames, interval=interval)
+        super().__init__(self.figure, show, frames, interval=interval)
 
     def __repr__(self) -> str:
         return "<Animation of a network>"

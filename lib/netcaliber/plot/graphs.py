@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
+from ..model.numbers import as_number
 from .lookup import checked, of_state, recorded_time
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ def network(
 
     chances = of_state(checked(result), "probability", state)
     moment = chances[-1:] if time is None else chances.loc[[recorded_time(chances, time)]]
-    return draw_scene(result, moment, graph, ax, positions, labels, vmax, colorbar).ax
+    return draw_scene(result, moment, graph, ax, positions, labels, vmax, colorbar)[0]
 
 
 def animation(
@@ -118,11 +118,11 @@ def animation(
     from .film import Film
     from .scene import draw_scene
 
-    if not isinstance(frames, Integral) or not 2 <= int(frames) <= MOST_FRAMES:
+    if as_number(frames) not in range(2, MOST_FRAMES + 1):
         raise ValueError(f"frames must be a whole number from 2 to {MOST_FRAMES}, not {frames!r}.")
-    if not isinstance(interval, Real) or not 10 <= float(interval) <= 60_000:
+    if not 10 <= as_number(interval) <= 60_000:
         raise ValueError(f"interval must be 10 to 60,000 milliseconds, not {interval!r}.")
     chances = of_state(checked(result), "probability", state)
-    rows = np.unique(np.linspace(0, len(chances) - 1, frames).round().astype(int))
-    scene = draw_scene(result, chances[rows], graph, ax, positions, labels, vmax, colorbar)
-    return Film(scene, interval, own_figure=ax is None)
+    rows = np.unique(np.linspace(0, len(chances) - 1, int(frames)).round().astype(int))
+    drawn, show = draw_scene(result, chances[rows], graph, ax, positions, labels, vmax, colorbar)
+    return Film(drawn, show, len(rows), interval, own_figure=ax is None)

@@ -7,16 +7,15 @@ text, and users' names are compared as text.
 import json
 import math
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from pandas.api.types import is_list_like
 
-from ..errors import listing, unknown
-from ..model.numbers import unwrap
-from ..results.dataset import DIMENSIONS
+from ..errors import check_type, listing, unknown
+from ..model.numbers import as_number
+from ..results.request import DIMENSIONS
 
 Results = xr.Dataset | Sequence[xr.Dataset] | Mapping[Any, xr.Dataset]
 
@@ -26,13 +25,14 @@ _MISSING = {
 }
 
 
-def checked(result: object) -> xr.Dataset:
+def checked(result: Any) -> xr.Dataset:
     """Refuse all but one whole result, and give it with text for labels."""
-    if not isinstance(result, xr.Dataset):
-        raise TypeError(
-            "A result must be the whole Dataset that simulate() or solve() returns, not a "
-            f"{type(result).__name__}. For a file, call xarray.load_dataset first."
-        )
+    check_type(
+        result,
+        xr.Dataset,
+        "A result must be the whole Dataset that simulate() or solve() returns",
+        " For a file, call xarray.load_dataset first.",
+    )
     named = result.coords.keys() & {"state", "node"}
     return result.assign_coords({name: result[name].astype(str) for name in named})
 
@@ -121,22 +121,22 @@ def model_summary(result: xr.Dataset) -> dict[str, Any]:
 
 def all_states(results: Collection[xr.Dataset]) -> list[str]:
     """List the models' states, selected or not, so that each keeps its colour."""
-    found = [state for result in results for state in model_summary(result).get("states", [])]
-    found += [state for result in results for state in result["state"].values.flat]
+    found = []
+    for result in results:
+        found += [*model_summary(result).get("states", []), *result["state"].values.flat]
     return list(dict.fromkeys(map(str, found)))
 
 
-def recorded_time(array: xr.DataArray, time: Any) -> float:
+def recorded_time(array: xr.DataArray, given: Any) -> float:
     """Find a recorded time, forgiving round-off but nothing more."""
-    time = unwrap(time)
-    if not isinstance(time, Real) or math.isnan(time):
-        raise ValueError(f"time must be one of the recorded times, not {time!r}.")
+    if math.isnan(time := as_number(given)):
+        raise ValueError(f"time must be one of the recorded times, not {given!r}.")
     times = array["time"].values
     nearest = times.max() if math.isinf(time) else times[abs(times - time).argmin()]
     if not math.isclose(nearest, time, rel_tol=1e-12):
         raise ValueError(
-            f"Time {time} was not recorded; the nearest is {nearest}. Choose a recorded time, or "
-            "add this one to the times of the run."
+            f"Time {time:.15g} was not recorded; the nearest is {nearest}. Choose a recorded "
+            "time, or add this one to the times of the run."
         )
     return nearest
 

@@ -16,8 +16,8 @@ def read_reports(observed: Any, reported: Any) -> pd.DataFrame:
     if not np.all((reported > 0) & (reported <= 1)):
         raise ValueError("reported must be a share above 0 and up to 1, or one for each row.")
     if observed is None:
-        observed = pd.DataFrame(columns=["time", "value"], dtype=float)
-    elif not isinstance(observed, pd.DataFrame) or not {"time", "value"} <= set(
+        return pd.DataFrame()
+    if not isinstance(observed, pd.DataFrame) or not {"time", "value"} <= set(
         observed.select_dtypes("number", exclude="timedelta")
     ):
         raise TypeError(

@@ -3,8 +3,7 @@
 import warnings
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
-from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -18,7 +17,9 @@ from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..model.links import Links, read_links, without_loops
+from ..errors import check_limit, check_type
+from ..model.links import Links, read_links
+from ..model.numbers import as_number
 from ..style import state_colours
 from .canvas import AS_TYPED, axes
 from .lookup import all_states, as_recorded, model_summary, when
@@ -27,14 +28,6 @@ MOST_LAID_OUT = 1_000
 MOST_DRAWN = 200_000
 _MOST_NAMED = 40
 _LINK_COLOUR = "#AAAAAA"
-
-
-class Scene(NamedTuple):
-    """A network that has been drawn at the first of some times."""
-
-    ax: Axes
-    show: Callable[[int], Any]  # redraws it at another of them
-    frames: int  # how many there are
 
 
 def draw_scene(
@@ -46,11 +39,16 @@ def draw_scene(
     labels: bool | None,
     vmax: float | None,
     colorbar: bool,
-) -> Scene:
-    """Draw a network, given one state's probabilities by time and node."""
-    if vmax is not None and (not isinstance(vmax, Real) or not 0 < float(vmax) <= 1):
+) -> tuple[Axes, Callable[[int], None]]:
+    """Draw a network at the first time, given one state's probabilities by time and node.
+
+    Give the axes, and a function that redraws them at the time of any index.
+    """
+    if vmax is not None and not 0 < as_number(vmax) <= 1:
         raise ValueError(f"vmax must be a probability above 0, or None, not {vmax!r}.")
-    links = _read_network(graph)
+    links = read_links(graph, None, continuous=True)
+    size = max(len(links.index), *(matrix.nnz // 2 for matrix in links.weights))
+    check_limit("This network", size, "nodes or edges", MOST_DRAWN, "Draw graph.subgraph(nodes).")
     nodes = list(links.index)
     recorded, values = _recorded_values(result, chances, nodes)
     places = _lay_out(links) if positions is None else _read_positions(positions, nodes)
@@ -91,7 +89,7 @@ def draw_scene(
         drawn.extend(_draw_links(ax, in_force > 0, places, area))
 
     show(0)
-    return Scene(ax, show, len(values))
+    return ax, show
 
 
 def _draw_links(ax: Axes, links: sparse.csr_array, places: Any, area: float) -> list[Artist]:
@@ -147,17 +145,6 @@ def _name_nodes(ax: Axes, names: list[str], places: NDArray, area: float, all_do
         )
 
 
-def _read_network(graph: Any) -> Links:
-    links = read_links(graph, None, continuous=True)
-    size = max(len(links.index), *(matrix.nnz // 2 for matrix in links.weights))
-    if size > MOST_DRAWN:
-        raise ValueError(
-            f"This network has {size:,} nodes or edges, past the limit of {MOST_DRAWN:,} in one "
-            "picture. Draw graph.subgraph(some_nodes)."
-        )
-    return links
-
-
 def _recorded_values(
     result: xr.Dataset, chances: xr.DataArray, nodes: list[Hashable]
 ) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
@@ -184,13 +171,15 @@ def _recorded_values(
 
 def _lay_out(links: Links) -> NDArray[np.float64]:
     """Place the nodes by all the links that they ever have."""
-    if len(links.index) > MOST_LAID_OUT:
-        raise ValueError(
-            f"This network has {len(links.index):,} nodes, past the limit of {MOST_LAID_OUT:,} "
-            "that are laid out for you. Give positions={node: (x, y)}, or draw a subgraph."
-        )
+    check_limit(
+        "This network",
+        len(links.index),
+        "nodes to lay out",
+        MOST_LAID_OUT,
+        "Give positions={node: (x, y)}, or draw a subgraph.",
+    )
     ever: Any = sum(links.weights)
-    graph = nx.Graph(without_loops(ever) > 0)
+    graph = nx.Graph(ever > 0)
     if len(graph) <= 100 and nx.is_connected(graph):
         places = nx.kamada_kawai_layout(graph)
     else:
@@ -199,8 +188,7 @@ def _lay_out(links: Links) -> NDArray[np.float64]:
 
 
 def _read_positions(positions: Mapping[Any, Any], nodes: list[Hashable]) -> NDArray[np.float64]:
-    if not isinstance(positions, Mapping):
-        raise TypeError("positions must be {node: (x, y)}, as networkx's layouts give.")
+    check_type(positions, Mapping, "positions must be {node: (x, y)}, as networkx's layouts give")
     places = np.full((len(nodes), 2), np.nan)
     for node, place in zip(nodes, places, strict=True):
         with suppress(KeyError, TypeError, ValueError):

@@ -13,8 +13,6 @@ from ..model.labels import storable_labels
 from ..model.sites import checksum
 from .request import DIMENSIONS, Request
 
-__all__ = ["DIMENSIONS", "describe", "make_result"]
-
 FORMAT_VERSION = 1
 
 

@@ -5,7 +5,6 @@ import os
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +12,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from pandas.api.types import is_list_like
+from tqdm import tqdm
 
+from ..errors import check_type
 from ..model import Model
 from ..model.labels import index_of, positions, storable_labels
-from ..model.numbers import check_instants, snap, unwrap
+from ..model.numbers import as_number, check_instants, snap, unwrap
 
 DIMENSIONS = {
     "probability": ("time", "node", "state"),
@@ -82,10 +83,7 @@ def make_request(
     realisations: int = 0,
 ) -> Request:
     """Check the arguments that `simulate` and `solve` share."""
-    if not isinstance(model, Model):
-        raise TypeError(
-            f"model must be a Model(process, network, initial), not a {type(model).__name__}."
-        )
+    check_type(model, Model, "model must be a Model(process, network, initial)")
     instants = check_times(times, model.process.continuous, long_run=long_run)
     wanted = frozenset([record] if isinstance(record, str) else () if record is None else record)
     wanted -= _ALWAYS
@@ -103,10 +101,9 @@ def make_request(
         chosen = pd.unique(positions("node", nodes, model.node_index, "nodes"))
     if not len(chosen) and wanted & {"pair", "successive"}:
         raise ValueError("'pair' and 'successive' are by node, so nodes= must not be empty.")
-    memory_limit = unwrap(memory_limit)
     if memory_limit is None:
         memory_limit = min(DEFAULT_MEMORY_LIMIT, 0.75 * _machine_memory())
-    elif not isinstance(memory_limit, Real) or not float(memory_limit) > 0:
+    elif not as_number(memory_limit) > 0:
         raise ValueError(f"memory_limit must be a number of bytes, as 8e9, not {memory_limit!r}.")
     coordinates = _coordinates(model, instants, chosen, realisations)
     variables = {name.replace("paths", "path") for name in wanted | _ALWAYS}
@@ -170,11 +167,7 @@ def check_times(times: Any, continuous: bool, *, long_run: bool = False) -> NDAr
 
 def format_bytes(count: float) -> str:
     """Write a size in decimal units."""
-    for unit in ("bytes", "kB", "MB", "GB", "TB"):
-        if count < 999.5 or unit == "TB":
-            break
-        count /= 1000
-    return f"{count:.3g} {unit}"
+    return tqdm.format_sizeof(count, "B")
 
 
 def _machine_memory() -> float:
