@@ -20,6 +20,7 @@ import numpy as np
 import xarray as xr
 
 from ..model import Model
+from ..model.labels import index_of
 from ..progress import progress
 from ..readers.facts import Facts
 from ..results.dataset import make_result
@@ -27,7 +28,7 @@ from ..results.request import Request
 from ..solvers import exact, store
 from ..solvers.epochs import Array, Indices, map_at
 from ..solvers.exact.configurations import count_configurations, intervene, start, tally
-from ..solvers.exact.marginals import marginals, snapshot
+from ..solvers.exact.marginals import snapshot
 from ..solvers.exact.step import MOST_DENSE, Step, needs_matrix
 from .dual import find_multipliers
 from .given import Given, ImpossibleError
@@ -57,16 +58,14 @@ def condition(model: Model, request: Request, given: Given) -> xr.Dataset:
         del search  # which frees its matrices
     arrays = {name: np.empty(shape) for name, shape in request.shapes.items()}
     log_total = passes.attempt(partial(passes.record, arrays))
-    if given.averages:
-        totals["multiplier"] = given.averages.by_row(given.multipliers)
-        totals["relative_entropy"] = max(0.0, given.relative_entropy(log_total))
-    else:
-        totals["log_evidence"] = log_total
+    totals |= given.totals(log_total)
     return make_result(model, request, arrays, method="exact").assign(totals)
 
 
 class Passes:
     """The two passes over one model's facts, under their present multipliers."""
+
+    _form: Scaled | Logarithmic  # of the messages, in the present attempt
 
     def __init__(self, model: Model, request: Request, given: Given) -> None:
         for row in np.flatnonzero(given.observed.interaction >= 0).tolist():
@@ -99,7 +98,6 @@ class Passes:
 
     def attempt(self, work: Callable[[], Answer]) -> Answer:
         """Do some work in the quickest form of message that keeps its digits."""
-        self._form: Scaled | Logarithmic
         with progress("condition", self._passes * self._knots[-1]):
             for tail in (1e-24, 1e-200) if self._chain.continuous else (1e-270,):
                 self._form = Scaled(tail)
@@ -110,7 +108,7 @@ class Passes:
 
     def log_total(self) -> float:
         """Give log Z."""
-        last = self._forward(self._start(), 0, len(self._knots) - 1)
+        last = self._forward(self._start(), range(len(self._knots) - 1))
         _, total = self._form.product(last, self._form.make(np.ones(1)))
         if total < -500:  # entries may have underflowed, which only the backward pass can tell
             return self.record({})
@@ -118,7 +116,7 @@ class Passes:
 
     def record(self, arrays: dict[str, Array]) -> float:
         """Fill the result's arrays. Give log Z."""
-        rows = {time: row for row, time in enumerate(self._request.times)}
+        rows = index_of(self._request.times)
         for knot, forward, backward, _ in self._sweep():
             both, log_total = self._form.product(forward, backward)
             if arrays and (time := self._knots[knot]) in rows:
@@ -136,9 +134,9 @@ class Passes:
         means = np.zeros(len(averages))
         for knot, forward, backward, ahead in self._sweep():
             both, log_total = self._form.product(forward, backward)
-            for facts, row, marks in self._about_states(knot):
+            for facts, row, counts in self._about_states(knot):
                 if facts is averages:
-                    means[row] = marginals(both, *marks.shape)[marks].sum() / both.sum()
+                    means[row] = both @ counts / both.sum()
             for row in self._counted_after(knot):
                 for nudge in (_NUDGE, -_NUDGE):
                     # Without their scales, whose round-off the difference would magnify.
@@ -151,8 +149,9 @@ class Passes:
         """Go back through the knots. Yield each, its φ and ψ, and the next ψ with its own facts."""
         backward = self._form.make(np.ones(self._size))
         ahead = backward
-        for knot, forward in self._reversed(self._start(), range(len(self._knots))):
-            if knot + 1 < len(self._knots):
+        knots = range(len(self._knots))
+        for knot, forward in self._reversed(self._start(), knots):
+            if knot + 1 in knots:
                 ahead = self._cross(backward, knot + 1, True)
                 backward = self._carry(ahead, knot, True)
             yield knot, forward, backward, ahead
@@ -163,19 +162,19 @@ class Passes:
             yield knots[0], message
             return
         stride = math.ceil(len(knots) / self._kept)
-        checkpoints = [message]
-        for knot in knots[stride::stride]:
-            checkpoints.append(self._forward(checkpoints[-1], knot - stride, knot))
+        checkpoints = [(message, knots[:stride])]
+        while knots := knots[stride:]:
+            checkpoints.append((self._forward(*checkpoints[-1]), knots[:stride]))
         while checkpoints:
-            part = knots[(len(checkpoints) - 1) * stride :][:stride]
-            yield from self._reversed(checkpoints.pop(), part)
+            yield from self._reversed(*checkpoints.pop())
 
     def _start(self) -> Message:
         self._done = 0.0  # the time that has been covered, in all passes
         return self._cross(self._form.make(start(self._chain)), 0, False)
 
-    def _forward(self, message: Message, first: int, last: int) -> Message:
-        for knot in range(first, last):
+    def _forward(self, message: Message, knots: range) -> Message:
+        """Carry φ from each of some knots to the next."""
+        for knot in knots:
             message = self._cross(self._carry(message, knot, False), knot + 1, False)
         return message
 
@@ -205,9 +204,9 @@ class Passes:
         setting = map_at(self._chain, self._knots[knot])
         if setting and not backward:
             message = form.apply(message, lambda vector: (intervene(vector, *setting), 0))
-        for facts, row, marks in self._about_states(knot):
+        for facts, row, counts in self._about_states(knot):
             logs = self._given.log_weight(facts, row, np.arange(len(facts.nodes[row]) + 1))
-            message = form.weigh(message, logs, tally(marks), backward)
+            message = form.weigh(message, logs, counts, backward)
             if isinstance(form, Logarithmic) and message.vector.max() == -np.inf:
                 cause = (
                     f"No trajectory of the model gives the report that {facts.describe(row)}, "
@@ -221,12 +220,12 @@ class Passes:
         return message
 
     def _about_states(self, knot: int) -> Iterator[tuple[Facts, int, np.ndarray]]:
-        """Yield each fact about states at a knot, with marks on the nodes and states it counts."""
+        """Yield each fact about states at a knot, with its true value in each configuration."""
         for facts, row in self._given.at(self._knots[knot]):
             if facts.state[row] >= 0:
                 marks = np.zeros(self._chain.initial.shape, bool)
                 marks[facts.nodes[row]] = self._chain.shown == facts.state[row]
-                yield facts, row, marks
+                yield facts, row, tally(marks)
 
     def _counted_after(self, knot: int) -> Indices:
         """Give the rows of the averages that count an interaction from a knot to the next."""

@@ -40,6 +40,12 @@ class Given(NamedTuple):
             return -self.multipliers[row] * true
         return facts.log_chance(row, true)
 
-    def relative_entropy(self, log_total: float) -> float:
-        """Give the distance from the model, once the multipliers make the averages hold."""
-        return -log_total - float(self.multipliers @ self.averages.value)
+    def totals(self, log_total: float) -> dict[str, object]:
+        """Say what log Z means, once the multipliers make the averages hold."""
+        _, averages, multipliers = self
+        if not averages:
+            return {"log_evidence": log_total}
+        distance = -log_total - float(multipliers @ averages.value)
+        if not self.observed:  # without densities of reports, only round-off makes it negative
+            distance = max(distance, 0.0)
+        return {"multiplier": averages.by_row(multipliers), "relative_entropy": distance}

@@ -44,9 +44,9 @@ class Sample(NamedTuple):
     hardest: str  # the fact that left the fewest particles in effect
 
     @property
-    def families(self) -> float:
-        """The effective number of families."""
-        return effective(np.bincount(self.family, self.weights))
+    def thinness(self) -> tuple[float, str]:
+        """The effective number of families, and the hardest fact."""
+        return effective(np.bincount(self.family, self.weights)), self.hardest
 
     @property
     def variance(self) -> float:
@@ -96,8 +96,7 @@ def run_filter(
     snapshots = {}
     ancestors = {}
     log_evidence = 0.0
-    fewest = np.inf
-    hardest = ""
+    fewest = np.inf, ""  # particles in effect, and the fact that left them
     for stop, time in enumerate(stops):
         if stop:
             fired = fired + move_on(model, states, stops[stop - 1], time, seed_key(seed, stop))
@@ -125,9 +124,7 @@ def run_filter(
                 )
                 raise ImpossibleError(facts.error(row, cause))
             log_evidence += gain
-            if effective(weights) < fewest:
-                fewest = effective(weights)
-                hardest = facts.describe(row)
+            fewest = min(fewest, (effective(weights), facts.describe(row)))
         for facts, before in earlier.items():
             begins = np.isin(range(fired.shape[1]), facts.interaction[facts.since == time])
             earlier[facts] = np.where(begins, fired, before)
@@ -142,7 +139,7 @@ def run_filter(
             earlier = {facts: before[parents] for facts, before in earlier.items()}
             ancestors = {then: line[parents] for then, line in ancestors.items()}
         report((stop + 1) / len(stops))
-    return Sample(log_evidence, weights, family, quantities, snapshots, ancestors, hardest)
+    return Sample(log_evidence, weights, family, quantities, snapshots, ancestors, fewest[1])
 
 
 def _resample(weights: Vector, generator: np.random.Generator) -> NDArray[np.int64]:

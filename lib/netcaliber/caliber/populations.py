@@ -22,7 +22,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..model.chain import refuse
-from ..model.labels import positions, storable_labels
+from ..model.labels import index_of, positions, storable_labels
 from ..model.numbers import non_negative
 from ..model.process import Process
 from ..results.request import check_times
@@ -69,24 +69,22 @@ class PopulationEquation:
                 "The population equation is for two-node rules in discrete time. For rates, or "
                 "for one- or three-node rules, use solve(method='mixed')."
             )
-        self._index = {state: number for number, state in enumerate(process.states)}
-        zero = 0 if empty is None else positions("state", [empty], self._index, "empty")[0]
-        self._empty, self._others = zero, np.delete(np.arange(len(self._index)), zero)
+        self._index = index_of(process.states)
         self._labels = storable_labels(process.states)
-        cells = process.transitions(2)
-        outcome = np.zeros((len(self._index),) * 3)  # by own state, the other's, and the new state
-        for own, other, new in zip(
-            cells.before.T, cells.before.T[::-1], cells.after.T, strict=True
-        ):
-            np.add.at(outcome, (own, other, new), cells.value / 2 * (own != new))
-        same = np.arange(len(outcome))
-        outcome[same, :, same] = 1 - outcome.sum(axis=2)
-        order = np.r_[zero, self._others]
-        c = outcome.transpose(2, 0, 1)[np.ix_(self._others, order, order)]
+        self._empty = 0 if empty is None else positions("state", [empty], self._index, "empty")[0]
+        unit = np.eye(len(self._index))
+        # C by the new state, the node's own and the other's. Each cell moves some from "no change".
+        outcome = np.dstack([unit] * len(unit))
+        for (source, target), after, _, value in zip(*process.transitions(2), strict=True):
+            outcome[:, source, target] += value / 2 * (unit[after[0]] - unit[source])
+            outcome[:, target, source] += value / 2 * (unit[after[1]] - unit[target])
+        # The coefficients are kept for every state. They vanish where α or β is the empty one.
+        nothing = unit[self._empty]
+        difference = unit - nothing
         self._gamma = (
-            c[:, 0, 0],
-            c[:, 0, 1:] + c[:, 1:, 0] - 2 * c[:, 0, :1],
-            c[:, 1:, 1:] - c[:, 1:, :1] - c[:, :1, 1:] + c[:, :1, :1],
+            outcome @ nothing @ nothing,
+            (nothing @ outcome + outcome @ nothing) @ difference.T,
+            difference @ outcome @ difference.T,
         )
 
     @property
@@ -94,10 +92,11 @@ class PopulationEquation:
         """The coefficients γ_σ, γ_σ(α) and γ_σ(α, β)."""
         dimensions = "state", "alpha", "beta"
         named = zip(("constant", "linear", "quadratic"), self._gamma, strict=True)
-        return xr.Dataset(
-            {name: (dimensions[: values.ndim], values.copy()) for name, values in named},
-            coords=dict.fromkeys(dimensions, self._labels[self._others]),
+        every = xr.Dataset(
+            {name: (dimensions[: values.ndim], values) for name, values in named},
+            coords=dict.fromkeys(dimensions, self._labels),
         )
+        return every.drop_isel(dict.fromkeys(dimensions, self._empty))
 
     def change(self, population: Mapping[Hashable, float]) -> pd.Series:
         """Give ΔX, the change of each population in one step.
@@ -115,9 +114,8 @@ class PopulationEquation:
         >>> equation.change({"empty": 100}).round(3).to_dict()
         {'empty': -0.667, 'occupied': 0.667}
         """
-        counts = self._check_population(population)
-        change = self._change(counts[self._others], counts.sum())
-        return pd.Series(self._with_empty(change, 0), list(self._index), name="change")
+        change = self._change(self._check_population(population))
+        return pd.Series(change, list(self._index), name="change")
 
     def iterate(self, population: Mapping[Hashable, float], times: Any) -> xr.DataArray:
         """Iterate the equation.
@@ -143,23 +141,20 @@ class PopulationEquation:
         """
         counts = self._check_population(population)
         steps = check_times(times, continuous=False).astype(np.int64)
-        total, now = counts.sum(), counts[self._others]
         history = np.empty((len(steps), len(counts)))
         with np.errstate(all="ignore"):  # nothing in the equation keeps it bounded
             for row, gap in enumerate(np.diff(steps, prepend=0)):
                 for _ in range(gap):
-                    now += self._change(now, total)
-                history[row] = self._with_empty(now, total)
+                    counts += self._change(counts)
+                history[row] = counts
         coords = {"time": steps, "state": self._labels}
         return xr.DataArray(history, coords, ("time", "state"), name="population")
 
-    def _change(self, counts: NDArray, total: float) -> NDArray:
+    def _change(self, counts: NDArray) -> NDArray:
+        total = counts.sum()
         constant, linear, quadratic = self._gamma
         met = quadratic @ counts @ counts / (total - 1)
         return 2 * (constant + (linear @ counts - counts + met) / total)
-
-    def _with_empty(self, others: NDArray, total: float) -> NDArray:
-        return np.insert(others, self._empty, total - others.sum())
 
     def _check_population(self, population: Any) -> NDArray[np.float64]:
         if isinstance(population, xr.DataArray) and population.dims == ("state",):

@@ -57,17 +57,16 @@ def smooth(model: Model, request: Request, given: Given, count: int, seed: int) 
     run = partial(run_filter, model, given, count, generator, times, nodes)
 
     sample = run()
-    thinnest = sample.families, sample.hardest  # of the samples that the result rests on
+    thinnest = sample.thinness  # of the samples that the result rests on
     totals: dict[str, Any] = {}
     if observed:
         totals["log_evidence"] = sample.log_evidence
         totals["log_evidence_error"] = sample.variance**0.5
     if averages:
         sample = _match(run, sample, given)
-        thinnest = min(thinnest, (sample.families, sample.hardest))
-        totals["multiplier"] = averages.by_row(given.multipliers)
+        thinnest = min(thinnest, sample.thinness)
+        totals |= given.totals(sample.log_evidence)
         totals["multiplier_error"] = averages.by_row(_Scatter(sample).of_multipliers())
-        totals["relative_entropy"] = given.relative_entropy(sample.log_evidence)
         totals["relative_entropy_error"] = sample.variance**0.5
 
     arrays = _estimates(model, request, sample)
@@ -142,10 +141,10 @@ def _inverse_covariance(weights: Vector, quantities: Vector) -> Vector:
     """Invert it among the directions that vary, since averages may follow from one another."""
     centred = quantities - weights @ quantities
     covariance = (centred.T * weights) @ centred
-    scale = np.sqrt(np.diag(covariance))
-    scale = np.divide(1, scale, out=np.zeros_like(scale), where=scale > 1e-7)
-    unit = np.outer(scale, scale)
-    return unit * np.linalg.pinv(covariance * unit, 1e-10, hermitian=True)
+    spread = np.sqrt(np.diag(covariance))
+    spread[spread < 1e-7] = np.inf
+    unit = np.outer(spread, spread)
+    return np.linalg.pinv(covariance / unit, 1e-10, hermitian=True) / unit
 
 
 class _Scatter:
