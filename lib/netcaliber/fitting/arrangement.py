@@ -17,12 +17,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from ..caliber.given import Vector
 from ..model.chain import Chain
 from ..model.sites import ABSENT, Sites
+from ..readers.log import Indices
 from ..results.request import TooLargeError
-
-Indices = NDArray[np.int64]
-Vector = NDArray[np.float64]
 
 MOST_ENTRIES = 20_000_000  # of the tables that the factors make
 
@@ -130,10 +129,7 @@ def _split_by_factor(chain: Chain) -> tuple[Sites, Vector]:
     """
     sites = chain.sites
     factors, table_of_term = _distinct(chain.site_factor.T)
-    acts = np.zeros((4, len(factors)))  # by size and new table
-    for size, cells in chain.cells.items():
-        acts[size, table_of_term[cells.term]] = 1
-    weight = factors.T[sites.table] * acts[sites.size] * sites.weight[:, None]
+    weight = factors.T[sites.table] * sites.weight[:, None]
     row, table = np.nonzero(weight)
     bounds = np.searchsorted(row, sites.bounds)
     split = replace(

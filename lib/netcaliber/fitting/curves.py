@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..caliber.given import Vector
 from ..model import Model
 from ..progress import progress, report
 from ..readers.curves import Observations, read_curves
 from ..solvers import solve
-from .arrangement import Vector
 from .intervals import DROP, Curvature, Z, summarise
 from .result import Fit
 from .search import Search
@@ -81,9 +81,9 @@ def fit_curves(
 
     values = search.best
     for which in search.traceless:  # it keeps the model's own value, if that does no harm
-        own = min(space.starts[0][which], values[which] + space.ranges.headroom(values)[which])
-        if search.same_curves(_moved(values, which, own)):
-            values = _moved(values, which, own)
+        restored = space.ranges.moved(values, which, space.starts[0][which])
+        if search.same_curves(restored):
+            values = restored
     if search.is_persistent():
         note = "the misfit persists from time to time, so the error is likely too small"
         summary["note"] = summary["note"].replace("", note)
@@ -162,23 +162,25 @@ class _LeastSquares(Search):
             step = _STEP * scales[which]
             step = -step if value > 2 * step else min(step, headroom[which] / 2)
             if step:
-                near, far = (self.residuals(_moved(best, which, value + k * step)) for k in (1, 2))
+                near = self.residuals(ranges.moved(best, which, value + step))
+                far = self.residuals(ranges.moved(best, which, value + 2 * step))
                 slopes[which] = (4 * near - far - 3 * residuals) / (2 * step) * scales[which]
-        errors, ridges = curvature = Curvature.of(slopes @ slopes.T, scales, _NO_SLOPE**2)
-        self.rank = len(best) - round(ridges.trace())
+        curvature = Curvature.of(slopes @ slopes.T, scales, _NO_SLOPE**2)
+        self.rank = len(best) - round(curvature.ridges.trace())
         spare = self.count - self.rank
         self.spread = math.sqrt(self._variance(best) * self.count / spare) if spare > 0 else np.nan
         student = stdtrit(spare, 0.975)
-        flat = np.flatnonzero(np.isnan(errors)).tolist()
-        self.traceless = [which for which in flat if self.same_curves(_moved(best, which, 0))]
-        errors *= self.spread
+        loose = np.isnan(curvature.errors)
+        flat = np.flatnonzero(loose).tolist()
+        self.traceless = [which for which in flat if self.same_curves(ranges.moved(best, which, 0))]
+        errors = self.spread * curvature.errors
 
         # The routine expects normal quantiles, so it is given errors and losses scaled to suit.
         shrink = DROP / (self.count / 2 * np.log1p(student**2 / spare))
         widened = errors * student / Z
         for which in np.flatnonzero((errors < best) & (headroom > 3 * best)).tolist():
             # Slopes alone would miss a curve that levels off at larger values.
-            if shrink * (self.top - self.height(_moved(best, which, 4 * best[which]))) < DROP:
+            if shrink * (self.top - self.height(ranges.moved(best, which, 4 * best[which]))) < DROP:
                 widened[which] = np.inf
 
         def loss(which: int, value: float) -> float:
@@ -187,12 +189,11 @@ class _LeastSquares(Search):
                 return 0
             return shrink * self.loss(which, value)
 
-        summary = summarise(ranges, best, loss, Curvature(widened, ridges))
+        summary = summarise(ranges, best, loss, curvature._replace(errors=widened))
         summary["error"] = np.where(summary["error"].isna(), np.nan, errors)
         if spare <= 0:
-            told = np.diag(ridges) < 1e-6
-            summary.loc[told, "estimate"] = best[told]
-            summary.loc[told, "note"] = "no observation is left over to estimate an error from"
+            summary.loc[~loose, "estimate"] = best[~loose]
+            summary.loc[~loose, "note"] = "no observation is left over to estimate an error from"
         return summary
 
     def is_persistent(self) -> bool:
@@ -203,9 +204,3 @@ class _LeastSquares(Search):
         likeness = np.nansum(residuals * by_curve.shift())
         least = max(0.3, 2 / math.sqrt(self.count))
         return self.spread > 100 * _ACCURACY and likeness > least * residuals @ residuals
-
-
-def _moved(values: Vector, which: int, value: float) -> Vector:
-    moved = values.copy()
-    moved[which] = value
-    return moved

@@ -99,7 +99,7 @@ def _fit(model: Model, likelihood: Likelihood, assumptions: str) -> Fit:
     largest = 1e6 * np.maximum(unit, best.values)
     ranges = Ranges(list(model.process.values), unit, largest, limits)
 
-    seen = likelihood.counts(best).sum(axis=0)[1:] >= _NEGLIGIBLE
+    seen = likelihood.observed(best) >= _NEGLIGIBLE
     information = likelihood.derivatives(best)[1] * np.outer(seen, seen)
     curvature = Curvature.of(information, best.values, _NEGLIGIBLE)
     if (curvature.errors < ranges.headroom(best.values))[seen].all():
@@ -112,7 +112,7 @@ def _fit(model: Model, likelihood: Likelihood, assumptions: str) -> Fit:
         return best.log_likelihood - likelihood.profile(which, value)
 
     summary = summarise(ranges, values, loss, curvature)
-    summary.insert(4, "observed", (seen * likelihood.counts(best).sum(axis=0)[1:]).round(6))
+    summary.insert(4, "observed", (seen * likelihood.observed(best)).round(6))
     summary.insert(5, "expected", (seen * likelihood.expected(best)).round(6))
     bounded = "; the log gives only an upper bound"
     never = ~seen & (summary["estimate"] == 0)
@@ -127,8 +127,7 @@ def _fit(model: Model, likelihood: Likelihood, assumptions: str) -> Fit:
     untold = np.diag(curvature.ridges)[summary["estimate"].isna()].sum()
 
     for which in np.flatnonzero(~possible).tolist():  # it keeps its value, if there is room
-        own = model.process.values[ranges.names[which]]
-        values[which] = min(own, ranges.headroom(values)[which])
+        values = ranges.moved(values, which, model.process.values[ranges.names[which]])
     fitted = model.with_values(dict(zip(ranges.names, values, strict=True)))
     parameters = len(values) - round(untold)
     return Fit(fitted, summary, float(best.log_likelihood), parameters, converged, assumptions)

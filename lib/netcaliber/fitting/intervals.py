@@ -20,8 +20,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..caliber.given import Vector
 from ..errors import listing
-from .arrangement import Vector
 
 Z = NormalDist().inv_cdf(0.975)
 DROP = Z**2 / 2
@@ -50,6 +50,12 @@ class Ranges(NamedTuple):
         """Give how far each value alone could rise."""
         left = np.maximum(1 - self.offers @ values, 0)
         return np.fmin.reduce(left[:, None] / self.offers, initial=np.inf)
+
+    def moved(self, values: Vector, which: int, value: float) -> Vector:
+        """Give the values with one of them changed, as far as there is room."""
+        moved = values.copy()
+        moved[which] = min(value, values[which] + self.headroom(values)[which])
+        return moved
 
     @property
     def ceiling(self) -> Vector:

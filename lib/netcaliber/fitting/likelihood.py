@@ -18,8 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from ..caliber.given import Vector
 from ..progress import report
-from .arrangement import Vector
 from .intervals import tightest
 from .replay import Evidence
 
@@ -86,6 +86,10 @@ class Likelihood:
         """Give how often each outcome befell each kind, with doubtful cases shared out."""
         shares = (self._repeats + credit * self._credits) / point.chances
         return point.entries * (self._columns @ shares).reshape(point.entries.shape)
+
+    def observed(self, point: Point) -> Vector:
+        """Give the count of each interaction, with doubtful events shared out."""
+        return self.counts(point).sum(axis=0)[1:]
 
     def expected(self, point: Point) -> Vector:
         """Give the count of each interaction that the table expects of the sites that it met."""
@@ -162,8 +166,7 @@ class Likelihood:
     def profile(self, which: int, value: float) -> float:
         """Give the greatest ln L when one value is held."""
         centre = self._found[_PROFILE_CREDIT]
-        known = centre, self._last_held.get(which, centre)
-        values = min(known, key=lambda each: abs(each.values[which] - value)).values.copy()
+        values = self._last_held.get(which, centre).values.copy()
         if self.kind == "probabilities":  # the others in its columns make room
             own = self.offers[:, which]
             values *= tightest(self.offers, (1 - own * value) / (1 - own * values[which]))

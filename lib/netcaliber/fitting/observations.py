@@ -11,14 +11,13 @@ import numpy as np
 
 from ..caliber.conditioning import check_method
 from ..caliber.exact import Passes
-from ..caliber.given import Given, ImpossibleError
+from ..caliber.given import Given, ImpossibleError, Vector
 from ..caliber.particle_filter import check_memory, run_filter
 from ..errors import unknown
 from ..model import Model
 from ..progress import progress, report
 from ..readers.facts import Facts, read_facts, read_outbreaks
 from ..results.request import make_request
-from .arrangement import Vector
 from .result import Fit
 from .search import Search
 from .space import Space, check_model

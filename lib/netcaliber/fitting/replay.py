@@ -14,15 +14,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from ..caliber.given import Vector
 from ..compiled import inlined, inner, kernel
 from ..errors import listing
 from ..model import Model
 from ..model.limits import loads
 from ..model.sites import ABSENT
-from ..readers.log import FORCED, Log
+from ..readers.log import FORCED, Indices, Log
 from ..readers.table import EMPTY, Table
 from ..results.request import TooLargeError
-from .arrangement import Indices, Layout, Vector, arrange
+from .arrangement import Layout, arrange
 
 MOST_TERMS = 100_000_000  # of all rows together, at 12 bytes each
 
@@ -114,11 +115,11 @@ def _explain(model: Model, log: Log, state: Indices, fault: int, row: int) -> st
     node = log.node[row]
     when = f"at time {log.time[row]:.15g}"
     if fault in (_WRONG_STATE, _NO_CHANGE):
-        claim = f"not {states[log.before[row]]!r}" if fault == _WRONG_STATE else "already"
+        claim = f", not {states[log.before[row]]!r}" if fault == _WRONG_STATE else " already"
         return (
             f"Impossible: {when} node {model.nodes[node]!r} is in the state "
-            f"{states[state[node]]!r}{', ' if fault == _WRONG_STATE else ' '}{claim}. Check the "
-            "model's initial state, and that no row is missing or repeated."
+            f"{states[state[node]]!r}{claim}. Check the model's initial state, and that no row is "
+            "missing or repeated."
         )
     together = "Rows with the same realisation and time are one event, on one site."
     if fault == _TWO_CAUSES:
@@ -156,8 +157,7 @@ def _replay(
 ) -> tuple[int, int]:
     """Go through the events of each realisation. Give the first fault and its row."""
     epoch = np.int64(0)
-    for sites in _sites_of(layout, np.int64(ABSENT), epoch):
-        _tally(present, sites, 1.0)
+    _tally(present, _sites_of(layout, np.int64(ABSENT), epoch), 1.0)
     for run, repeats in enumerate(log.repeats):
         now = 0.0
         last = log.runs[run + 1]
@@ -221,10 +221,11 @@ def _sites_of(layout: Layout, node: int, epoch: int) -> tuple[NDArray, NDArray]:
 
 
 @inlined
-def _tally(present: _Present, sites: NDArray, sign: float) -> None:
-    """Add the weights of some sites to their columns, or take them away."""
-    for site in sites:
-        present.total[_column(present.state, site)] += sign * site["rounded"]
+def _tally(present: _Present, lists: tuple[NDArray, ...], sign: float) -> None:
+    """Add the weights of some lists of sites to their columns, or take them away."""
+    for sites in lists:
+        for site in sites:
+            present.total[_column(present.state, site)] += sign * site["rounded"]
 
 
 @inner
@@ -233,11 +234,9 @@ def _change(layout: Layout, present: _Present, epoch: int, node: int, new: int) 
     present.after[node] = new
     if present.state[node] != new:
         own = _sites_of(layout, node, epoch)
-        for sites in own:
-            _tally(present, sites, -1.0)
+        _tally(present, own, -1.0)
         present.state[node] = new
-        for sites in own:
-            _tally(present, sites, 1.0)
+        _tally(present, own, 1.0)
 
 
 @inner
@@ -245,7 +244,7 @@ def _enter(layout: Layout, present: _Present, old: int, new: int) -> int:
     """Go from one epoch to another, and give that."""
     if layout.network[old] != layout.network[new]:
         for epoch, sign in ((old, -1.0), (new, 1.0)):
-            _tally(present, _sites_of(layout, np.int64(ABSENT), epoch)[1], sign)
+            _tally(present, _sites_of(layout, np.int64(ABSENT), epoch)[1:], sign)
     return new
 
 

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from .arrangement import Vector
+from ..caliber.given import Vector
 from .intervals import NEXT_TO_NOTHING, ONE_SIDED_DROP, WIDER, summarise
 from .space import Space
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
+from ..caliber.given import Vector
 from ..errors import listing
 from ..model import Model
 from ..model.labels import index_of, positions
 from ..model.limits import loads
 from ..results.request import make_request
-from .arrangement import Vector
 from .intervals import WIDER, Ranges, tightest
 
 _UNIT = 0.05  # of the typical value

@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .arrangement import Vector
+from ..caliber.given import Vector
 from .search import Search
 from .space import Space
 
@@ -32,6 +32,7 @@ MOST_VARIANCE = 1.5  # of one run: beyond it, the filter cannot even tell its ow
 
 _TEMPERATURE = 6.0  # T, once the top is found
 _DEEPEST = 3.1  # no interval ends further below the top
+_REPEATS = 3  # at each point of an answer, since one run could bear the surface out by luck
 _FAINT = 0.05  # a bump lower than this says nothing about ln L
 
 
@@ -110,7 +111,7 @@ def survey(
         ends = np.ndenumerate(summary[["low", "high"]])
         new = np.array([search.best, *(search.nearest(k, end, _DEEPEST) for (k, _), end in ends)])
         expected, doubts = surface.predict(new)
-        for _ in range(1 if raised else 3):  # a single run could bear the surface out by luck
+        for _ in range(1 if raised else _REPEATS):
             runs += map(run, new)
         surface = Surface(space.ranges.unit, runs)
         found, errors = surface.predict(new)
@@ -125,7 +126,8 @@ def survey(
             break
         raised = not settled and rounds_left > 1
 
-    at_top, *at_ends = (each.variance for each in runs[-len(new) :])
+    variances = [each.variance for each in runs[-_REPEATS * len(new) :]]
+    at_top, *at_ends = np.reshape(variances, (_REPEATS, -1)).mean(axis=0)
     too_noisy = np.maximum(at_ends, at_top).reshape(size, 2) > MOST_VARIANCE
     unplaced = too_noisy | (errors > 2 * ACCURACY)
     if unplaced.any():
