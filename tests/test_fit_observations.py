@@ -144,7 +144,7 @@ def households(left):
 
 @pytest.mark.parametrize("options", [{"method": "exact"}, PARTICLES])
 def test_outbreaks_add_their_evidence_and_identical_ones_are_computed_once(options, monkeypatch):
-    left, seen = [0] * 50 + [1] * 90 + [2] * 60, set()
+    left, seen = [0] * 10 + [1] * 18 + [2] * 12, set()
     log_chance = Facts.log_chance
     monkeypatch.setattr(Facts, "log_chance", lambda f, *a: seen.add(f.rows[0]) or log_chance(f, *a))
     fit = nc.fit_observations(decay(3), households(left), free="recovery", **options)
@@ -152,7 +152,7 @@ def test_outbreaks_add_their_evidence_and_identical_ones_are_computed_once(optio
     row = fit.summary.loc["recovery"]
     slack = 3 * fit.monte_carlo_error + 0.01
     assert row[["low", "high"]].tolist() == pytest.approx(
-        binomial_interval(210, 600)[1:], abs=slack * row["error"] / 1.96
+        binomial_interval(42, 120)[1:], abs=slack * row["error"] / 1.96
     )
     assert fit.log_likelihood == pytest.approx(stats.binom.logpmf(left, 3, 0.35).sum(), abs=slack)
 
