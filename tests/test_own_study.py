@@ -1,11 +1,14 @@
 """The notebook for a user's own study, and the reading of its parameters."""
 
+import json
 import math
 import os
 import subprocess
 import sys
+from contextlib import chdir
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -172,10 +175,26 @@ def papermill(notebook, folder, given):
     assert done.returncode == 0, done.stderr[-2000:]
 
 
+def run_cells(notebook, folder, given):
+    """Run a notebook's code in this process, which spares starting a kernel."""
+    cells = json.loads((ROOT / notebook).read_text("utf-8"))["cells"]
+    declared, *rest = ("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    names = {}
+    exec(declared, names)
+    assert given.keys() <= names.keys()
+    names |= given
+    try:
+        with chdir(folder), plt.rc_context():
+            for source in rest:
+                exec(source, names)
+    finally:
+        plt.close("all")
+
+
 def test_a_copy_of_the_released_notebook_still_runs(tmp_path):
-    given = {"network": "data/examples/meetings.txt", "unit": "60", "values": "recovery=0"}
-    given |= {"initial": "a=I", "times": "1", "methods": "simulation,pair", "output": "out"}
-    papermill("tests/stored/own_study_released.json", tmp_path, given)
+    given = {"network": "data/examples/meetings.txt", "unit": 60, "values": "recovery=0"}
+    given |= {"initial": "a=I", "times": 1, "methods": "simulation,pair", "output": "out"}
+    run_cells("tests/stored/own_study_released.json", tmp_path, given)
     pair = xr.load_dataset(tmp_path / "out" / "result.nc", group="pair")
     assert pair["population"].sel(time=1, state="I").item() == pytest.approx(2 - math.exp(-1))
 
@@ -191,7 +210,7 @@ def test_an_adaptive_study_with_attributes_factors_and_interventions(tmp_path):
     given = {"network": "links.csv", "process": "shun.toml", "attributes": "people.csv"}
     given |= {"factors": "infection.target=frailty,infection.link=home", "random_start": "I=1"}
     given |= {"interventions": "9:a=S,9:b=S", "times": "0,8,9", "output": "out"}
-    papermill("notebooks/14_own_study.ipynb", tmp_path, given)
+    run_cells("notebooks/14_own_study.ipynb", tmp_path, given)
     runs = xr.load_dataset(tmp_path / "out" / "result.nc")
     infected, error = (runs[name].sel(state="I") for name in ("population", "population_error"))
     spread = (3 / (3 + 2) + 1 / (1 + 2)) / 2

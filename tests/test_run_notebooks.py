@@ -52,13 +52,16 @@ def make_figures(checkout, *parameters):
 
 
 def test_a_parameter_reaches_the_notebooks(checkout):
+    (checkout / "notebooks" / "03_check.ipynb").unlink()
     assert make_figures(checkout, "steps=1e1")[::2] == (0, "10.0")
 
 
-def test_a_misspelt_parameter_fails_before_any_work(checkout):
-    code, message, figure = make_figures(checkout, "stepz=5")
-    assert (code, figure) == (1, "earlier")
-    assert "Unknown parameter 'stepz'. Did you mean 'steps'?" in message
+def test_a_misspelt_parameter_fails_before_any_work(checkout, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["run_notebooks.py", "paper-figures", "stepz=5"])
+    with pytest.raises(SystemExit, match="Unknown parameter 'stepz'. Did you mean 'steps'\\?"):
+        runner(checkout)["main"]()
+    assert not (checkout / "build").exists()
+    assert (checkout / "figures" / "figure.txt").read_text() == "earlier"
 
 
 def test_a_failed_cell_leaves_the_earlier_figures(checkout):
