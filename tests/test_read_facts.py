@@ -165,15 +165,20 @@ def test_each_outbreak_has_its_own_periods_and_totals():
 
 
 @pytest.mark.parametrize("options", METHODS, ids=lambda options: options["method"])
-@pytest.mark.parametrize("group", [[1, 3], (1, 3), {1, 3}, np.array([3, 1]), "[1, 3]"], ids=repr)
-def test_a_list_of_nodes_is_counted(group, options):
+def test_a_list_of_nodes_is_counted(options):
     pair = nc.solve(SIR, [1], method="exact", record=["pair"])["pair"]
     joint = pair.sel(time=1, node=1, other=3).values
     one_of_two = joint[1].sum() + joint[:, 1].sum() - 2 * joint[1, 1]
-    result = nc.condition(SIR, [1], observed=about_i(node=[group], value=1), **options)
+    result = nc.condition(SIR, [1], observed=about_i(node=[[1, 3]], value=1), **options)
     error = float(result.get("log_evidence_error", 1e-10))
     assert result["log_evidence"].item() == pytest.approx(np.log(one_of_two), abs=4 * error)
     assert result["probability"].sel(node=[1, 3], state="I").sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("group", [[1, 3], (1, 3), {1, 3}, np.array([3, 1]), "[1, 3]"], ids=repr)
+def test_a_group_may_be_any_collection_of_nodes(group):
+    (nodes,) = read_facts(SIR, about_i(node=[group], value=1), "observed").nodes
+    assert sorted(nodes) == [1, 3]
 
 
 def test_a_tuple_is_a_node_where_the_network_has_one():

@@ -86,6 +86,8 @@ def test_dates_and_durations_in_a_frame():
     assert times(pd.DataFrame({"I": 5}, days)) == [0, 2.5]
     assert times(pd.DataFrame({"time": days.date, "I": 5})) == [0, 2]
     assert times(pd.DataFrame({"time": pd.to_timedelta([12, 48], "h")})) == [0.5, 2]
+    spans = Table(pd.DataFrame({"time": pd.to_timedelta([36, 48], "h")}), "cases", ["time"])
+    assert spans.times(start=1).tolist() == [0.5, 1]
     assert times(pd.DataFrame({"date": days, "time": [4, 5]})) == [4, 5]
 
 
@@ -104,6 +106,7 @@ def test_dates_and_durations_in_a_frame():
         ("date,I\n24/03/13,1", "line 2: .* is ambiguous"),
         ("date,I\n18-May-14,1\n32-May-14,1", "line 3: .* is not a time"),
         ("date,I\n18-May-14,1\n19-May,1", "line 3: .* is not a time"),
+        ("date,I\n2024-03-01 14.05,1", "line 2: .* is not a time"),
         ("date,I\n45352,1\n45353,1", "dates are plain numbers"),
         ("1,2\n3,4", "Add a header"),
     ],

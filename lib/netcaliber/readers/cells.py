@@ -68,14 +68,12 @@ def _rows(text: str, separator: str, lines: int) -> dict[int, tuple[str, ...]]:
     reader = csv.reader(re.findall(".*\n", text + "\n"), delimiter=separator, skipinitialspace=True)
     rows = {}
     line = 1
-    widest = 0
     with suppress(csv.Error):
         for row in reader:
             if any(cells := tuple(map(str.strip, row))):
                 rows[line] = cells
-                if len(cells) > widest:  # all the lines will be filled up to this length
-                    widest = len(cells)
-                    check_limit(lines * widest, MOST_CELLS, "cells", TOO_LARGE)
+                # All the lines will be filled up to the length of the longest.
+                check_limit(lines * len(row), MOST_CELLS, "cells", TOO_LARGE)
             line = reader.line_num + 1
         # The empty line that was added is a row of its own, unless a quotation has swallowed it.
         if not row:

@@ -65,9 +65,10 @@ def rises(column: pd.Series) -> bool:
 
 def numbers_rows(column: Any) -> bool:
     """Tell whether a column counts the rows, as pandas and R do."""
-    first = list(map(str, column[:SAMPLE]))
-    counted = list(map(str, range(len(first) + 1)))
-    return first in (counted[:-1], counted[1:])
+    return any(
+        all(str(cell) == str(row) for row, cell in enumerate(column[:SAMPLE], first))
+        for first in (0, 1)
+    )
 
 
 def kinship(table: pd.DataFrame, place: int) -> float:

@@ -30,7 +30,7 @@ from .header import Header, konect_kind, read_rows, stated_direction
 from .nodes import add_attributes
 from .reading import File, FilePath, check_limit, check_span, fault, note, reading, refuse
 from .text import read_text
-from .values import dates, is_date, names_dates, numbers
+from .values import is_date, names_dates, read_times
 
 MOST_WINDOWS = 500_000
 _DIGITS = 6  # of a window; decimal times such as 0.3 are not exact in binary
@@ -234,17 +234,16 @@ def _times(clocks: pd.DataFrame, longest: float) -> NDArray[np.float64]:
     """
     # Starts and ends are read as one column, so that they agree on the order of day and month.
     stamps = pd.concat(map(clocks.get, clocks)).rename(clocks.columns[0])
-    if (times := dates(stamps)) is None:
-        times = numbers(stamps)
-        in_days = names_dates(stamps.name) and "timestamp" not in plain(stamps.name)
-        if in_days and 10_000 < times.min() <= times.max() < 100_000:
-            serial = (
-                f"{stamps.name!r} holds numbers such as {stamps.iloc[0]}, as a spreadsheet counts "
-                "days, so give unit, resolution and duration in days: unit=1 makes rates per day."
-            )
-            if longest >= 3600:  # an hour in seconds, but ten years in days
-                raise fault(f"{serial} If they are seconds, call the column 'time'.")
-            note(serial)
+    times, dated = read_times(stamps)
+    in_days = not dated and names_dates(stamps.name) and "timestamp" not in plain(stamps.name)
+    if in_days and 10_000 < times.min() <= times.max() < 100_000:
+        serial = (
+            f"{stamps.name!r} holds numbers such as {stamps.iloc[0]}, as a spreadsheet counts "
+            "days, so give unit, resolution and duration in days: unit=1 makes rates per day."
+        )
+        if longest >= 3600:  # an hour in seconds, but ten years in days
+            raise fault(f"{serial} If they are seconds, call the column 'time'.")
+        note(serial)
     refuse(stamps[~np.isfinite(times)], "{} is not a time.")
     # Differences of large stamps carry their round-off, which is cut off here.
     digits = 15 - math.ceil(math.log10(abs(times).max() or 1))
@@ -268,7 +267,7 @@ def _spacing(times: NDArray[np.float64]) -> float:
 def _shares(pairs: NDArray, start: NDArray, end: NDArray) -> tuple[pd.Series, int]:
     """From times counted in windows, give each pair's share of each, and count the overlaps."""
     contacts = pd.DataFrame(pairs, columns=_PAIR).assign(start=start, end=end)
-    contacts = contacts.sort_values([*_PAIR, "start"])
+    contacts = contacts.sort_values("start")
     by_pair = contacts.groupby(_PAIR)
     start = contacts["start"].to_numpy()
     # Where contacts overlap, each stands for the time until the next begins.

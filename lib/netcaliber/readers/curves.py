@@ -110,7 +110,7 @@ def _state_columns(model: Model, table: Table) -> dict[int, Any]:
     """Match columns to states. Row numbers and remarks are passed over; no other number is."""
     states = Labels("state", model.process.states)
     columns = {}
-    folded = [str(state).casefold() for state in model.process.states]
+    folded = [str(state).casefold() for state in states.labels]
     for column, cells in table.frame.items():
         if column in _KEYS:
             continue
@@ -122,7 +122,7 @@ def _state_columns(model: Model, table: Table) -> dict[int, Any]:
             if "time" in table.frame and (remarks or state == EMPTY or column == "Unnamed: 0"):
                 continue
             raise table.error(
-                f"{unknown('state', column, model.process.states, 'the columns')} If it holds "
+                f"{unknown('state', column, states.labels, 'the columns')} If it holds "
                 f"the times, call it 'time', or use read_observations(..., time={column!r}). Drop "
                 "any other column of numbers."
             )

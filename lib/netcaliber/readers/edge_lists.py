@@ -100,7 +100,7 @@ def read_edge_list(table: pd.DataFrame, columns: Sequence[str | int] | None) -> 
             current_file().above = ""  # the column overrules what a title says
         else:
             amounts = name.lower() in WEIGHTS and any(map(is_number, column.head(SAMPLE)))
-            edges.attributes[name] = typed(column, amounts or name.lower() == "weight")
+            edges.attributes[name] = typed(column, amounts)
     return edges
 
 

@@ -88,13 +88,13 @@ def build_graph(
         edge = pd.factorize(_pairs(ends if directed else np.sort(ends)))[0]
     # One pair in two layers is no repeat.
     alike = edge + listed * pd.factorize(attributes[layer])[0] if layer else edge
-    first = ~pd.Index(alike).duplicated()
+    first = _firsts(alike)
     if not first.all():
         backwards = np.greater(*ends.T) & (not directed)
         attributes = _merge(attributes, alike, first, backwards, summed)
     if layer:
         attributes = _with_layers(attributes, layer, edge[first], summed)
-    ends = ends[~pd.Index(edge).duplicated()]
+    ends = ends[_firsts(edge)]
 
     graph.add_nodes_from(zip_longest(labels, found.nodes.values(), fillvalue={}))
     graph.add_edges_from(zip(*np.array(labels, object)[ends.T], records(attributes), strict=True))
@@ -141,6 +141,11 @@ def records(attributes: pd.DataFrame) -> Iterator[dict[Any, Any]]:
 def _pairs(ends: NDArray) -> NDArray:
     """Give one number for each ordered pair of nodes."""
     return ends @ [MOST_NODES, 1]
+
+
+def _firsts(groups: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Mark the first row of each group."""
+    return ~pd.Index(groups).duplicated()
 
 
 def _with_weights(attributes: pd.DataFrame) -> pd.DataFrame:
@@ -222,7 +227,7 @@ def _with_layers(
     refuse(
         attributes[layer < 0], f"An edge has no {column!r}. Name its layer, or give layer=False."
     )
-    joined = attributes[~pd.Index(edge).duplicated()].copy()
+    joined = attributes[_firsts(edge)].copy()
     check_limit(len(joined) * len(labels), MOST_LAYER_VALUES, "edges × layers", "Give layer=False.")
     for name in summed:
         joined[name] = np.bincount(edge, attributes[name].fillna(0))

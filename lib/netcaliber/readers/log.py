@@ -1,7 +1,6 @@
 """Check a log of changes, and put it in order as arrays of indices."""
 
 import math
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,7 +65,7 @@ def read_log(model: Model, table: Table, until: float, realisations: Any) -> Log
             rows.loc[(rows["source"] >= 0) & (rows[column] == EMPTY), column] = ABSENT
 
     seen = (rows["interaction"] != FORCED).to_numpy()
-    events = np.flatnonzero(np.append(_opens_event(model, rows, seen), True))
+    events = np.flatnonzero(np.append(_opens_event(model, table, rows, seen), True))
     return Log(
         **{column: np.array(rows[column]) for column in COLUMNS[1:6]},
         site=np.array(rows[list(SITE)], order="C"),
@@ -104,21 +103,20 @@ def _read_rows(model: Model, table: Table, until: float) -> tuple[pd.DataFrame, 
     states = Labels("state", model.process.states)
     interactions = Labels("interaction", model.process.values)
     rows = pd.DataFrame({"run": run, "time": time})
-    rows["node"] = table.codes("node", nodes)
-    rows["after"] = table.codes("after", states)
-    optional = {"before": states, "interaction": interactions, **dict.fromkeys(SITE, nodes)}
-    for column, labels in optional.items():
-        rows[column] = table.codes(column, labels, optional=True)
+    labels = {"before": states, "after": states, "interaction": interactions}
+    for column in COLUMNS[2:]:
+        optional = column not in ("node", "after")
+        rows[column] = table.codes(column, labels.get(column, nodes), optional=optional)
     return rows, names
 
 
 def _settings(model: Model, until: float) -> pd.DataFrame:
     """Give a row for each state that the model's interventions set."""
     rows = [
-        (model.sites.starts[epoch], node, after, FORCED)
+        (time, node, after, FORCED)
         for epoch, (nodes, new) in model.chain.maps.items()
+        if (time := model.sites.starts[epoch]) <= until
         for node, after in zip(nodes, new[:, 0], strict=True)
-        if model.sites.starts[epoch] <= until
     ]
     types = {"time": float, "node": np.int64, "after": np.int64, "interaction": np.int64}
     return pd.DataFrame(rows, columns=list(types)).astype(types)
@@ -233,7 +231,9 @@ def _check_starts(
         raise table.error(cause, min(np.flatnonzero(wrong[run]), default=None))
 
 
-def _opens_event(model: Model, rows: pd.DataFrame, seen: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _opens_event(
+    model: Model, table: Table, rows: pd.DataFrame, seen: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
     """Mark the first row of each event. The rows of one time make one, but for those at time 0."""
     changes = rows.diff() != 0
     first = np.array(changes["run"] | changes["time"] | (rows["time"] == 0))
@@ -246,10 +246,9 @@ def _opens_event(model: Model, rows: pd.DataFrame, seen: NDArray[np.bool_]) -> N
     if any(((cells.before != cells.after).sum(axis=1) > 1).any() for cells in tables):
         tied &= changes[["interaction", *SITE]].to_numpy().any(axis=1)
     if tied.any():
-        warnings.warn(
+        table.warn(
             f"{tied.sum():,} of the events share their time with the one before, so the times "
             "seem rounded. They are taken as exact, in the order listed. For coarse times, such "
-            "as days, use fit_curves.",
-            stacklevel=4,
+            "as days, use fit_curves."
         )
     return first | tied

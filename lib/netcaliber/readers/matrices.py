@@ -26,6 +26,7 @@ _MATRIX_MARKET = re.compile(
     r".*?\n[ \t]*(?P<size>\d{1,18}([ \t]+\d{1,18}){1,2})[ \t]*(?=\n|$)"
 )
 _BIPARTITE = "If its rows and columns are different things, give format='bipartite'."
+_OTHER_READINGS = f"{_BIPARTITE} If each row is an edge, give format='edgelist'. {NEIGHBOURS}"
 
 
 def read_matrix(cells: pd.DataFrame, format: str | None, header: bool) -> Edges | None:
@@ -39,37 +40,51 @@ def read_matrix(cells: pd.DataFrame, format: str | None, header: bool) -> Edges 
     grid = cells.to_numpy()
     if format == "bipartite":
         return _edges(cells, *_margins(grid, header), two_sides=True)
-    if _labels_match(grid, format):
-        return _edges(cells, 1, 1)
+    height, width = grid.shape
+    square = height == width > 2
     head = grid[0]
+    corner, *above = head
+    side = grid[1:, 0]
+    # A row of entries may start with a blank or NA too, but then its numbers repeat.
+    headed = not (is_number(corner) or (_are_entries(above).all() and len(set(above)) < width - 1))
+    if square and headed and _same_labels(above, side):
+        return _edges(cells, 1, 1)
     named = named_ends(head) or any(map(names_no_node, head))
-    if named and not format and len(head) <= _MOST_NAMED_COLUMNS:
+    if named and not format and width <= _MOST_NAMED_COLUMNS:
         return None
 
     # A square with labels on one side only, or on none, shows which by its shape.
-    height, width = grid.shape
-    if height == width > 2 and not head[0] and grid[1, 0] == "0" and numbers_rows(grid[1:, 0]):
+    if square and not corner and side[0] == "0" and numbers_rows(side):
         return _edges(cells.iloc[:, 1:], 1, 0)  # pandas has numbered the rows
     top = int(height == width + 1 and len(set(head) - {""}) == width)
-    left = int(width == height + 1 and all(grid[:, 0]) and not is_number(head[0]))
+    left = int(width == height + 1 and all(grid[:, 0]) and not is_number(corner))
     entries = grid[top:, left:]
     if len(entries) == width - left > 1 and _are_entries(entries[:2]).all():
         return _edges(cells, top, left) if format or _is_adjacency(entries) else None
-    if format and height == width:
-        note("Rows and columns differ in their labels, and were matched by their order.")
-        return _edges(cells, 1, 1)
 
     if not format:
         if width < 3 or height < 2 or _are_entries(grid[1:6, 1:]).mean() < 0.7:
             return None
-        if _has_two_sides(grid):
-            return _edges(cells, 1, 1, two_sides=True)
-        if not _resembles_matrix(cells):
+        shared = set(above) & set(side)
+        misspelt = square and 2 * len(shared) > len(side)
+        if not corner and all([*above, *side]) and not numbers_rows(side):
+            hollow = square and not _roughly(grid.diagonal()).any()
+            if not hollow and all(map(TOTAL.fullmatch, shared)):
+                return _edges(cells, 1, 1, two_sides=True)
+        elif not (misspelt or _resembles_matrix(cells)):
             return None
+    elif square:
+        note("Rows and columns differ in their labels, and were matched by their order.")
+        return _edges(cells, 1, 1)
+    if square:
+        raise fault(
+            f"The matrix has labels on one side only: {listing(sorted(set(above) ^ set(side)))}. "
+            "If its rows and columns are the same nodes in the same order, give format='matrix'. "
+            + _OTHER_READINGS
+        )
     raise fault(
         "An adjacency matrix is square, with the same labels on its rows and columns, and these "
-        f"{height:,} rows of up to {width:,} fields do not form one. {_BIPARTITE} If each row is "
-        f"an edge, give format='edgelist'. {NEIGHBOURS}"
+        f"{height:,} rows of up to {width:,} fields do not form one. {_OTHER_READINGS}"
     )
 
 
@@ -92,9 +107,7 @@ def _as_spelt_by_r(labels: Iterable[str]) -> list[str]:
 
 def _same_labels(above: Sequence[str], side: NDArray) -> bool:
     """Tell whether two lists name the same nodes: in any order, or else as R respells them."""
-    return len(above) == len(side) and (
-        sorted(above) == sorted(side) or _as_spelt_by_r(above) == _as_spelt_by_r(side)
-    )
+    return sorted(above) == sorted(side) or _as_spelt_by_r(above) == _as_spelt_by_r(side)
 
 
 def _with_corner(cells: pd.DataFrame, two_sides: bool) -> pd.DataFrame:
@@ -109,41 +122,6 @@ def _with_corner(cells: pd.DataFrame, two_sides: bool) -> pd.DataFrame:
     elif worded or _same_labels(above, grid[1:, 0]):
         grid[0] = ["", *above]
     return pd.DataFrame(grid, cells.index, dtype=object)
-
-
-def _labels_match(grid: NDArray, format: str | None) -> bool:
-    """Tell whether a square has the same labels above and beside it. Ask about a near miss."""
-    corner, *above = grid[0]
-    side = grid[1:, 0]
-    entries = _are_entries(above).all() and len(set(above)) < len(above)  # after a blank or NA
-    if not len(above) == len(side) > 1 or is_number(corner) or entries:
-        return False
-    if _same_labels(above, side):
-        return True
-    if not format and 2 * len(set(above) & set(side)) > len(side) and is_number(grid[-1, 1]):
-        raise _mismatch(above, side)
-    return False
-
-
-def _has_two_sides(grid: NDArray) -> bool:
-    """Tell whether the labels around an empty corner are those of two kinds of node."""
-    corner, *above = grid[0]
-    side = grid[1:, 0]
-    if corner or not all([*above, *side]) or numbers_rows(side):
-        return False
-    shared = not all(map(TOTAL.fullmatch, set(above) & set(side)))
-    hollow = all(cell in ("0", "-") or is_blank(cell) for cell in grid.diagonal())
-    if shared or (hollow and len(side) == len(above)):
-        raise _mismatch(above, side)
-    return True
-
-
-def _mismatch(above: Sequence[str], side: NDArray) -> ValueError:
-    return fault(
-        f"The matrix has labels on one side only: {listing(sorted(set(above) ^ set(side)))}. If "
-        "its rows and columns are the same nodes in the same order, give format='matrix'. "
-        f"{_BIPARTITE}"
-    )
 
 
 def _is_adjacency(entries: NDArray) -> bool:
@@ -214,8 +192,7 @@ def _edges(cells: pd.DataFrame, top: int, left: int, two_sides: bool = False) ->
                 "A matrix needs entries, and a label of its own for each row and column, but has "
                 f"{listing(labels[labels.duplicated()]) or 'an empty one'}."
             )
-    flat = pd.Series(entries.to_numpy().ravel(), entries.index.repeat(len(columns)), object)
-    values = numbers(flat.replace("-", "")).reshape(entries.shape)
+    values = numbers(entries.stack().droplevel(1).replace("-", "")).reshape(entries.shape)
 
     given = ~np.isnan(values)
     values[~given] = 0

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pandas.api.types import is_list_like
 
 from .reading import check_switches
-from .table import Labels, Table, read_times
+from .table import Labels, Table
 from .values import is_blank
 
 _ALL_GROUPS = re.compile(r"\s*(all|total|overall|both)\b", re.IGNORECASE)
@@ -98,6 +97,8 @@ def read_observations(
     quantities = _quantities(state=states, interaction=interactions)
     sum_over = sum_over if is_list_like(sum_over) else [sum_over]
     keep = keep if is_list_like(keep) else [keep]
+    if is_list_like(start):
+        raise TypeError("start is one date or number, or the column that holds each outbreak's.")
     if members is not None and node is None:
         raise TypeError("members= needs node=, the column that names each row's group.")
     counted = [column for _, _, column in quantities]
@@ -122,7 +123,7 @@ def read_observations(
     columns = {key: table.column(name) for key, name in named.items() if name is not None}
     keys = pd.DataFrame(0, numbers.index, list(named))
     for key, column in columns.items():
-        keys[key] = _times(table, column, start) if key == "time" else table.frame[column].array
+        keys[key] = table.times(column, start) if key == "time" else table.frame[column].array
         table.refuse(
             filled & keys[key].map(is_blank), f"The {key} is missing. Fill it in, or drop the row."
         )
@@ -166,18 +167,6 @@ def _quantities(**kinds: Any) -> list[tuple[str, Hashable, Hashable]]:
             "interactions={'infection': 'new_cases'}."
         )
     return [(kind, name, column) for kind in given for name, column in given[kind].items()]
-
-
-def _times(table: Table, column: Hashable, start: Any) -> NDArray[np.float64]:
-    """Give the time of each row since the start."""
-    if start is None:
-        return table.times(column)
-    times = table.text(column)
-    starts = table.text(start) if str(start) in table.frame else pd.Series(str(start), times.index)
-    # They are read as one column, so that both are numbers, or dates of one order.
-    with table.reading():
-        both, _ = read_times(pd.concat([times, starts]).rename(f"{column} (or start=)"))
-    return np.subtract(*both.reshape(2, -1))
 
 
 def _add_up(table: Table, keys: pd.DataFrame, parts: list, numbers: pd.DataFrame) -> pd.DataFrame:

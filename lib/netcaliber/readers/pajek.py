@@ -87,12 +87,11 @@ def read_pajek(text: str) -> Edges:
 
 def _one_network(text: str) -> str:
     """Blank all networks of a project but the chosen one, so that lines keep their numbers."""
-    heads = list(re.finditer(r"(?im)^[ \t]*\*network\b(.*)", text))
-    if not heads:
+    above, *networks = re.split(r"(?im)^(?=[ \t]*\*network\b)", text)
+    if not networks:
         return text
-    chosen = choose("network", [head[1].strip(' \t"') for head in heads])
-    start, end = [0, *(head.start() for head in heads[1:]), len(text)][chosen : chosen + 2]
-    return "\n" * text.count("\n", 0, start) + text[start:end]
+    chosen = choose("network", re.findall(r'(?im)^[ \t]*\*network\b[ \t"]*(.*?)[ \t"]*$', text))
+    return above + re.sub(".+", "", "".join(networks[:chosen])) + networks[chosen]
 
 
 def _nodes(count: int, lines: Lines) -> dict[str, dict]:

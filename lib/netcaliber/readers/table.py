@@ -12,13 +12,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import listing, unknown
+from ..model.labels import index_of
 from .cells import split
 from .columns import check_distinct, find_column, note_unread, plain
 from .header import name_columns, without_totals
 from .reading import File, fault, note, reading, refuse
 from .text import read_text
 from .values import (
-    dates,
     is_blank,
     is_date,
     is_datum,
@@ -27,13 +27,14 @@ from .values import (
     note_twins,
     number,
     numbers,
+    read_times,
 )
 
 EMPTY = -2
 UNKNOWN = -3
 
 _TIMES = ("time", "date", "datetime", "timestamp", "day", "days")  # in order of preference
-_SECONDS_A_DAY = 86_400
+_DAY = pd.Timedelta(days=1)
 
 
 class Labels:
@@ -42,7 +43,7 @@ class Labels:
     def __init__(self, kind: str, known: Iterable[Hashable]) -> None:
         self.kind = kind
         self.labels = list(known)
-        self.index = {label: place for place, label in enumerate(self.labels)}
+        self.index = index_of(self.labels)
 
     def codes(self, cells: pd.Series | pd.Index) -> NDArray[np.int64]:
         """Give the position of each cell's label, or EMPTY or UNKNOWN."""
@@ -65,10 +66,9 @@ class Labels:
         """Say what is wrong with a cell that names no label."""
         if not is_blank(cell):
             return str(unknown(self.kind, cell, self.index, f"the column {column!r}"))
-        return (
-            f"The column {column!r} is empty. Name the {self.kind}. If pandas has taken a label "
-            "such as 'NA' for empty, give the file's path instead."
-        )
+        hint = " pandas reads NA as empty, so give the file's path instead."
+        lost = any(map(is_blank, self.labels))
+        return f"The column {column!r} is empty. Name the {self.kind}.{hint if lost else ''}"
 
     @cached_property
     def _by_spelling(self) -> dict[Any, int]:
@@ -195,8 +195,9 @@ class Table:
                 )
 
     def cells(self, column: Hashable) -> pd.Series:
-        """Give a column. One that the table lacks is empty."""
-        return self.frame.get(column, pd.Series(np.nan, self.frame.index))
+        """Give a column. One that the table lacks is empty, and durations count in days."""
+        cells = self.frame.get(column, pd.Series(np.nan, self.frame.index))
+        return cells / _DAY if cells.dtype.kind == "m" else cells
 
     def text(self, column: Hashable) -> pd.Series:
         """Give a column as text, as a file would have it."""
@@ -207,31 +208,44 @@ class Table:
         """Read a column as numbers, with NaN for a blank."""
         cells = self.cells(column)
         with suppress(ValueError, TypeError):
-            if not self.path and cells.dtype.kind not in "mM":
+            if not self.path and cells.dtype.kind != "M":
                 return cells.to_numpy(float, na_value=np.nan)
         with self.reading():
             return numbers(self.text(column))
 
-    def times(self, column: Any = "time") -> NDArray[np.float64]:
-        """Read times, with NaN for a blank. Durations and dates count in days."""
+    def times(self, column: Any = "time", start: Any = None) -> NDArray[np.float64]:
+        """Read times, with NaN for a blank. Dates count in days.
+
+        `start` is time 0: a number, a date, or the column that gives it for each row. By default
+        it is 0, or the earliest date.
+        """
         self.require(column)
-        cells = self.frame[column]
         name = self._time_name if column == "time" else column
-        if cells.dtype.kind == "m":
-            return cells.dt.total_seconds().to_numpy() / _SECONDS_A_DAY
-        if cells.dtype.kind == "f" and not names_dates(name):
-            return self.numbers(column)
+        if start is None and self.cells(column).dtype.kind == "f" and not names_dates(name):
+            return self.numbers(column)  # much quicker than by way of text
         text = self.text(column).rename(name)
         with self.reading():
             time, dated = read_times(text)
-        if dated:
-            self.origin = text.iloc[np.nanargmin(time)].removesuffix(" 00:00:00")
-            self.warn(
-                f"The dates count in days from {self.origin}, which is time 0, when the model's "
-                "initial state holds. To start earlier, add a row with the earlier date, or give "
-                "start= in read_observations."
-            )
-        return time
+            if not dated and names_dates(name) and (time > 10_000).any():  # serial or Unix time
+                raise fault(
+                    "The dates are plain numbers. Write them as in 2024-03-01, or call the column "
+                    "'time' and count from the start."
+                )
+            if start is not None:
+                starts = self.text(start) if start in self.frame else pd.Series(str(start), [None])
+                zero, starts_dated = read_times(starts.rename("start date" if dated else "start"))
+                if starts_dated != dated:
+                    raise fault("The times and start= must both be dates, or both numbers.")
+                time = time - zero
+            elif dated:
+                self.origin = text.iloc[np.nanargmin(time)].removesuffix(" 00:00:00")
+                time = time - np.nanmin(time)
+                note(
+                    f"The dates count in days from {self.origin}, which is time 0, when the "
+                    "model's initial state holds. To start earlier, add a row with the earlier "
+                    "date, or give start= in read_observations."
+                )
+        return time / _DAY.total_seconds() if dated else time
 
     def runs(
         self, columns: Sequence[str], time: NDArray[np.float64], rows: Any = True
@@ -294,19 +308,6 @@ class Table:
             row = wrong.argmax()
             raise self.error(labels.complaint(cells.tolist()[row], column), row)
         return codes
-
-
-def read_times(text: pd.Series) -> tuple[NDArray[np.float64], bool]:
-    """Read numbers, or else dates as days since the earliest. Tell too whether they were dates."""
-    if (seconds := dates(text)) is not None:
-        return seconds / _SECONDS_A_DAY, True
-    time = numbers(text)
-    if names_dates(text.name) and (time > 10_000).any():  # serial days, or Unix time
-        raise fault(
-            "The dates are plain numbers. Write them as in 2024-03-01, or call the column 'time' "
-            "and count from the start."
-        )
-    return time, False
 
 
 def _read_file(expected: list) -> pd.DataFrame:

@@ -1,8 +1,10 @@
 """What a cell of text means: a blank, a number or a date. Every reader asks here."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from datetime import datetime
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from numpy.typing import NDArray
 
 from .reading import current_file, note, refuse
 
-_BLANKS = ("", "na", "n/a", "nan", "<na>", "nat", "none", "null")
+_BLANKS = ("", "na", "n/a", "nan", "-nan", "<na>", "nat", "none", "null")
 _LOOKS_LIKE_NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
 
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
@@ -29,7 +31,8 @@ _YEAR = r"(?P<year>\d{4}|\d\d)"
 *_UNAMBIGUOUS, _DAY_FIRST, _MONTH_FIRST = (
     re.compile(
         rf"(?i)((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{spelling}"
-        r"([T ,]*(?<!\d(?=\d+:))(?P<clock>\d[\d:.]+))? ?(Z|UTC|GMT|(?P<offset>[-+][\d:]+))?"
+        r"([T ,]*(?<!\d(?=\d+:))(?P<clock>\d[\d:]+|[\d:]{6,}\.\d+))?"
+        r" ?(Z|UTC|GMT|(?P<offset>[-+][\d:]+))?"
     )
     for spelling in (
         rf"(?P<year>\d{{4}})[-/. ]?(?P<month>\d\d?|{_MONTHS})[-/. ]?{_DAY}",  # 2024-03-01
@@ -39,6 +42,11 @@ _YEAR = r"(?P<year>\d{4}|\d\d)"
         rf"{_DAY}[-/]{_MONTH}[-/]{_YEAR}",
         rf"{_MONTH}[-/]{_DAY}[-/]{_YEAR}",
     )
+)
+_BEFORE_LONE_DIGIT = re.compile(r"(?<![\d.])(?=\d(?!\d))")
+_AMBIGUOUS_DATE = (
+    "is ambiguous: the day or the month could come first. Write the dates as in 2024-03-01 or "
+    "1 Mar 2024. read_contacts and read_observations also take dayfirst=True or False."
 )
 
 
@@ -63,9 +71,7 @@ def is_datum(cell: str) -> bool:
 
 
 def number(cell: str, mark: str = ".") -> float | None:
-    """Read one number with the given decimal mark. A blank gives NaN, and other text None."""
-    if is_blank(cell):
-        return np.nan
+    """Read one number with the given decimal mark. Other text gives None."""
     thousands = "[.,' \xa0\u202f]".replace(mark, "")
     if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}({thousands}\d{{3}})+([{mark}]\d*)?", cell):
         cell = re.sub(thousands, "", cell)
@@ -88,20 +94,14 @@ def numbers(column: pd.Series) -> NDArray[np.float64]:
     with suppress(ValueError):  # plain numbers throughout, which is many times quicker
         if marks == "." and "_" not in text:
             return cells.astype(float)
-    codes, distinct = pd.factorize(cells)
-    readings = [[number(cell, mark) for cell in distinct] for mark in marks]
-    valid = [np.array(reading, float)[codes] for reading in readings if None not in reading]
-    if not valid:
-        cell = distinct[min(readings, key=lambda reading: reading.count(None)).index(None)]
-        _refuse(column[column == cell], "is not a number, or has another decimal mark.")
-    if (doubtful := (valid[0] != valid[-1]) & ~np.isnan(valid[0])).any():
-        one, other = (values[doubtful][0] for values in valid)
-        _refuse(
-            column[doubtful],
-            f"could be {one:g} or {other:g}. Write the numbers another way. read_network, "
-            "read_contacts and read_observations also take decimal='.' or decimal=','.",
-        )
-    return valid[0]
+    return _read_column(
+        column,
+        number,
+        marks,
+        "is not a number, or lacks the decimal mark of the others.",
+        "could be {:g} or {:g}. Write the numbers another way. read_network, read_contacts and "
+        "read_observations also take decimal='.' or decimal=','.",
+    )
 
 
 def typed(column: pd.Series, numeric: bool = False) -> pd.Series:
@@ -140,47 +140,33 @@ def names_dates(name: object) -> bool:
     return bool(re.search(r"(?i:(?<![a-z])(date|timestamp))|Date", str(name)))
 
 
-def dates(column: pd.Series) -> NDArray[np.float64] | None:
-    """Read dates as seconds since the earliest, with NaN for a blank. Give None for numbers.
+def read_times(column: pd.Series) -> tuple[NDArray[np.float64], bool]:
+    """Read numbers, or else dates as seconds since 1970. Tell too whether they were dates.
 
     20240301 is a date only in a column whose name says so. 01/03/2024 is read as `dayfirst`
     says, or else in the one order of day and month that fits the whole column.
     """
-    first = next((cell for cell in column if not is_blank(cell)), "")
-    if not (is_date(first) or (_COMPACT_DATE.fullmatch(first) and names_dates(column.name))):
-        if first and all(map(_COMPACT_DATE.fullmatch, column)):
+    first = next(filterfalse(is_blank, column), "")
+    compact = _COMPACT_DATE.fullmatch(first)
+    if not (is_date(first) or (compact and names_dates(column.name))):
+        if compact and all(map(_COMPACT_DATE.fullmatch, column)):
             note(
                 f"Times such as {first} were read as plain numbers. If they are dates, call their "
                 "column 'date'."
             )
-        return None
+        return numbers(column), False
     dayfirst = current_file().dayfirst
-    by_day = _read_dates(column, _DAY_FIRST if dayfirst in (True, None) else _MONTH_FIRST)
-    by_month = _read_dates(column, _DAY_FIRST if dayfirst else _MONTH_FIRST)
-    best = max(by_day, by_month, key=pd.Series.count)
-    _refuse(
-        column[best.isna() & ~column.map(is_blank)],
-        "is not a time. Write a number, or a date as in 2024-03-01 or 2024-03-01 14:05:00.",
-    )
-    both_fit = best.notna() & (by_day != by_month) & (by_day.count() == by_month.count())
-    # In 24/03/01, even the year could be either.
-    short_year = column.str.match(r"\d\d?[-/]\d\d?[-/]\d\d\b") & (dayfirst is None)
-    _refuse(
-        column[both_fit | short_year],
-        "is ambiguous: the day or the month could come first. Write the dates as in 2024-03-01 or "
-        "1 Mar 2024. read_contacts and read_observations also take dayfirst=True or False.",
-    )
-    return (best - best.min()).dt.total_seconds().to_numpy()
+    orders = [_DAY_FIRST if dayfirst else _MONTH_FIRST]
+    if dayfirst is None:
+        orders.append(_DAY_FIRST)
+        # In 24/03/01, even the year could be either.
+        _refuse(column[column.str.match(r"\d\d?[-/]\d\d?[-/]\d\d\b")], _AMBIGUOUS_DATE)
+    unfit = "is not a time. Write a number, or a date as in 2024-03-01 or 2024-03-01 14:05:00."
+    return _read_column(column, _seconds, orders, unfit, _AMBIGUOUS_DATE), True
 
 
-def _read_dates(column: pd.Series, order: re.Pattern[str]) -> pd.Series:
-    """Read dates with one order of day and month, with NaT for what is no date."""
-    rewritten = {cell: _in_iso_8601(cell, order) for cell in column.unique()}
-    return pd.to_datetime(column.map(rewritten), format="ISO8601", utc=True, errors="coerce")
-
-
-def _in_iso_8601(cell: str, order: re.Pattern[str]) -> str:
-    """Write a date in the one spelling that pandas reads without guessing."""
+def _seconds(cell: str, order: re.Pattern[str]) -> float | None:
+    """Read one date with the given order of day and month. Other text gives None."""
     for spelling in (*_UNAMBIGUOUS, order):
         if date := spelling.fullmatch(cell):
             year = date["year"]
@@ -189,8 +175,30 @@ def _in_iso_8601(cell: str, order: re.Pattern[str]) -> str:
                 year = ("20" if year < "69" else "19") + year  # as POSIX has it
             if month.isalpha():
                 month = str(_MONTHS.split("|").index(month) + 1)
-            return f"{year}-{month}-{date['day']} {date['clock'] or '00:00'}{date['offset'] or 'Z'}"
-    return ""
+            iso = f"{year}-{month}-{date['day']} {date['clock'] or 0}{date['offset'] or 'Z'}"
+            with suppress(ValueError):
+                return datetime.fromisoformat(_BEFORE_LONE_DIGIT.sub("0", iso)).timestamp()
+    return None
+
+
+def _read_column(
+    column: pd.Series, parse: Callable, conventions: Iterable, unfit: str, ambiguous: str
+) -> NDArray[np.float64]:
+    """Read a column by the convention that fits every cell, with NaN for a blank.
+
+    ``parse(cell, convention)`` gives a number or None. `unfit` is said of a cell that the best
+    convention leaves unread, and `ambiguous` of one on which two that fit disagree.
+    """
+    cells = [cell for cell in column.unique() if not is_blank(cell)]
+    readings = [[parse(cell, each) for cell in cells] for each in conventions]
+    fitting = [reading for reading in readings if None not in reading]
+    if not fitting:
+        best = min(readings, key=lambda reading: reading.count(None))
+        _refuse(column[column == cells[best.index(None)]], unfit)
+    for cell, *values in zip(cells, *fitting, strict=True):
+        if len(set(values)) > 1:
+            _refuse(column[column == cell], ambiguous.format(*values))
+    return column.map(dict(zip(cells, fitting[0], strict=True))).to_numpy(float, copy=True)
 
 
 def _refuse(cells: pd.Series, cause: str) -> None:
