@@ -69,7 +69,7 @@ def check_initial(
         return _check_probabilities(entries, places, nodes, states), None
     definite = np.zeros(len(nodes), int)
     definite[places] = positions("state", entries, states, "initial")
-    return np.eye(len(states))[definite], None
+    return np.eye(len(states)).take(definite, axis=0), None
 
 
 def check_interventions(

@@ -82,7 +82,8 @@ def list_links(
         )
     read = _graph_links if is_graph(network) else _matrix_links
     values, ends = read(network, index, attribute, what)
-    links = sparse.coo_array((values, np.asarray(ends, np.int32)), shape=(len(index),) * 2)
+    ends = [np.asarray(end, np.int32) for end in ends]
+    links = sparse.coo_array((values, ends), shape=(len(index),) * 2)
     for link in out_of_range(values):
         non_negative(
             values[link], f"The value of {what} on the link {name_link(links, link, index)}"
