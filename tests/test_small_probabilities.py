@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import expit, logit
 
 import netcaliber as nc
+from netcaliber.solvers.closures import integration
 
 METHODS = ["maxent", "pair", "independent", "mixed"]
 FULL, EMPTY = nx.complete_graph(11), nx.empty_graph(11)
@@ -131,7 +132,13 @@ def test_a_state_that_links_have_worn_down_returns(method, kind, unit):
     assert back > 2 * low[2]
 
 
-def test_a_probability_that_the_closure_drives_through_zero_is_given_up_with_a_warning():
+def test_a_probability_that_stops_the_integrator_is_given_up_with_a_warning(monkeypatch):
+    # The closure drives d through 0 near time 40. Round-off decides whether a step then fails.
+    class Failing(integration.KrylovBDF):
+        def _step_impl(self):
+            return (False, "") if self.t > 40 and np.ndim(self.atol) else super()._step_impl()
+
+    monkeypatch.setattr(integration, "KrylovBDF", Failing)
     rules = {"b d -> d c": 196, "d -> b": 1.08, "b b -> d d": 3.18, "b c -> a a": 0.44}
     process = nc.Process(list("abcd"), {rule: rule for rule in rules}, rates=rules)
     graph = nx.connected_watts_strogatz_graph(6, 2, 0.5, seed=66)
@@ -140,3 +147,4 @@ def test_a_probability_that_the_closure_drives_through_zero_is_given_up_with_a_w
         result = nc.solve(model, [60], method="maxent")
     assert caught[0].filename == __file__
     assert result["population"].sel(state="d") < 1e-9
+    assert result["population"].sel(state="a").item() == pytest.approx(4.694077, abs=1e-5)

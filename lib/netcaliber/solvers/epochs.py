@@ -37,6 +37,18 @@ def follow(
                 yield state
 
 
+def site_values(chain: Chain, epoch: int, size: int) -> tuple[Indices, Array]:
+    """Give the rows of an epoch's sites of one size, and each cell's value times their weights.
+
+    In synchronous steps a column of weights is not yet normalised, since responses come first.
+    """
+    rows = chain.sites.rows(epoch, size)
+    tables = chain.products(epoch, size) if chain.synchronous else chain.values(epoch, size)
+    values = tables[chain.sites.table[rows]]
+    values *= chain.sites.weight[rows, None]
+    return rows, values
+
+
 def map_at(chain: Chain, time: float) -> tuple[Indices, Indices] | None:
     """Give the map that acts at this very time: its nodes, and the new state for each old one."""
     if not chain.maps:

@@ -19,7 +19,9 @@ from ...model import Model
 from ...model.chain import Chain
 from ...progress import report
 from ...results.request import Request, format_bytes
-from ..epochs import Array, moved
+from ..epochs import Array, Indices, moved, site_values
+
+MOST_STEPS = 1_000_000  # that an integrator may still need in an epoch, at its latest pace
 
 _NEGLIGIBLE = 1e-100  # set to 0, since products of less are subnormal and very slow
 _COPIES_IN_STEPS, _COPIES_IN_INTEGRATOR = 4, 82
@@ -45,6 +47,12 @@ class Closure(ABC):
             self._epoch = epoch
         return self._tables
 
+    def sites(self, epoch: int, size: int) -> tuple[NDArray[np.uint32], Array]:
+        """Give the nodes of each site of a size, and the rates or chances by site and cell."""
+        rows, values = site_values(self.chain, epoch, size)
+        # Unsigned indices spare a kernel its checks for counting from the end.
+        return self.chain.sites.nodes[rows, :size].view(np.uint32), values
+
     @abstractmethod
     def tabulate(self, epoch: int) -> Any:
         """Lay out the values of an epoch's sites as the kernels read them."""
@@ -53,16 +61,12 @@ class Closure(ABC):
     def change(self, state: Array, epoch: int) -> Array:
         """Give the change in one step, or the rate of change, as a new array. Fill `flow` too."""
 
-    @abstractmethod
-    def distinct_pairs(self, state: Array, nodes: NDArray[np.int64]) -> Array:
-        """Give the joint probabilities of these nodes, laid out as in a result, for i ≠ j."""
+    def joint(self, state: Array, pairs: NDArray) -> Array:
+        """Give the joint probabilities of some pairs of distinct nodes, by pair and two states."""
+        first, second = self.singles(state)[pairs.T]
+        return first[:, :, None] * second[:, None]
 
-    def linked(self, state: Array, links: NDArray[np.int32]) -> Array:
-        """Give the mean number of these links from each state to each."""
-        singles = self.singles(state)
-        return singles[links[:, 0]].T @ singles[links[:, 1]]
-
-    def intervene(self, state: Array, nodes: NDArray[np.int64], new: NDArray[np.int64]) -> Array:
+    def intervene(self, state: Array, nodes: Indices, new: Indices) -> Array:
         """Move each of these nodes from the state h to ``new[k, h]``, in place."""
         singles = self.singles(state)
         singles[nodes] = moved(singles[nodes], new)
@@ -106,7 +110,7 @@ class Closure(ABC):
         """Take out, in place, round-off that would outlast a probability as it falls."""
 
     def marginals(self, state: Array) -> Array:
-        """Give the flat state that `singles`, `linked` and `distinct_pairs` read."""
+        """Give the flat state that `singles` and `joint` read."""
         return state
 
     def singles(self, state: Array) -> Array:
@@ -128,8 +132,8 @@ def common_refusal(model: Model, request: Request, unknowns: float, extra: float
     numbers += 6 * len(chain.site_factor) * sum(len(cells.value) for cells in chain.cells.values())
     for_one_time = {
         "successive": 4 * nodes * states**2,
-        "pair": 2.0 * (len(request.nodes) * states) ** 2,
-        "links": (4 + states**2) * max(len(targets) for _, targets in chain.adjacency),
+        "pair": (4 + 3.0 * states**2) * len(request.nodes) ** 2,
+        "links": (4 + 2 * states**2) * max(len(targets) for _, targets in chain.adjacency),
     }
     numbers += sum(for_one_time[name] for name in request.record)
     if (needed := request.result_bytes + 8 * numbers + extra) > request.memory_limit:
@@ -140,10 +144,17 @@ def common_refusal(model: Model, request: Request, unknowns: float, extra: float
     return None
 
 
-def too_slow(reached: float, duration: float, most_steps: int) -> ValueError:
+def site_bytes(chain: Chain) -> float:
+    """Bound the memory that `Closure.sites` takes, while the last epoch's values are still held."""
+    return len(chain.sites.weight) * (
+        64 + 16 * max(len(each.value) for each in chain.cells.values())
+    )
+
+
+def too_slow(reached: float, duration: float) -> ValueError:
     """Make the error for an integration that would not end."""
     return ValueError(
-        f"The equations would need over {most_steps:,} steps: they have covered a time of "
+        f"The equations would need over {MOST_STEPS:,} steps: they have covered a time of "
         f"{reached:.3g} out of {duration:.3g}, and their steps stay short. "
         "Ask for earlier times, or use simulate() or a simpler method, such as 'independent'."
     )

@@ -5,7 +5,8 @@ nodes. Each site of weight w and cell of value B then moves w B ρ_i(s) ρ_j(r) 
 each node that the cell changes. With rates this is the quenched mean-field (for SIS, the
 N-intertwined model).
 
-Cost: one pass over sites × cells for each step or evaluation, and memory for N × S unknowns.
+Cost: one pass over sites × cells for each step or evaluation, and memory for those values
+and for N × S unknowns.
 It records ``pair`` and ``links`` (from the product) and ``successive``, and refuses ``census`` and
 ``activity``. It knows nothing of chance extinction, so it errs most where a state can die out.
 """
@@ -13,30 +14,20 @@ It records ``pair`` and ``links`` (from the product) and ``successive``, and ref
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...compiled import kernel
 from ...model import Model
 from ...model.chain import Chain
 from ...results.request import Request
-from .closure import (
-    Array,
-    Closure,
-    add_flow,
-    common_refusal,
-    normalise_rows,
-)
+from .closure import Array, Closure, add_flow, common_refusal, normalise_rows, site_bytes
 from .marching import march
 
-_INDEX_BYTES = 64  # for each site, while those of the next epoch are picked
 _WORK_PER_CALL = 10**7  # sites × cells, between two chances to take an interrupt
 
 
 def refusal(model: Model, request: Request) -> str | None:
     """Say why this method cannot serve, if it cannot."""
-    return common_refusal(
-        model, request, model.chain.initial.size, _INDEX_BYTES * len(model.sites.weight)
-    )
+    return common_refusal(model, request, model.chain.initial.size, site_bytes(model.chain))
 
 
 def evolve(model: Model, request: Request) -> Iterator[dict[str, Array]]:
@@ -59,13 +50,6 @@ class IndependentNodes(Closure):
             for size, cells in self.chain.cells.items()
         )
 
-    def sites(self, epoch: int, size: int) -> tuple:
-        """Give the nodes, weight and table of each site of a size, and the values by table."""
-        sites, rows = self.chain.sites, self.chain.sites.rows(epoch, size)
-        # Unsigned indices spare the kernel its checks for counting from the end.
-        nodes, table = sites.nodes[rows].view(np.uint32), sites.table[rows].view(np.uint32)
-        return nodes, sites.weight[rows], table, self.chain.values(epoch, size)
-
     def change(self, state: Array, epoch: int) -> Array:
         change = np.zeros(self.initial.shape)
         _change(self.singles(state), change, self.flow, self.in_epoch(epoch))
@@ -75,16 +59,12 @@ class IndependentNodes(Closure):
         # Compiled, since a step here can cost far less than a call from Python.
         _steps(self.singles(state), steps, self.flow, self.in_epoch(epoch))
 
-    def distinct_pairs(self, state: Array, nodes: NDArray[np.int64]) -> Array:
-        chosen = self.singles(state)[nodes]
-        return np.multiply.outer(chosen, chosen)
-
 
 @kernel(allocates=False)
 def _change(singles: Array, change: Array, flow: Array, by_size: tuple) -> None:
     """Fill `flow` from the singles, and then add its effect to `change`."""
     flow.fill(0.0)
-    for before, after, nodes, weight, table, values in by_size:
+    for before, after, nodes, values in by_size:
         size = before.shape[1]
         for cell, old in enumerate(before):
             first, middle, last = (
@@ -97,7 +77,7 @@ def _change(singles: Array, change: Array, flow: Array, by_size: tuple) -> None:
                     continue
                 moving = flow[:, old[place], new]
                 for site in range(len(nodes)):
-                    amount = weight[site] * values[table[site], cell] * first[nodes[site, 0]]
+                    amount = values[site, cell] * first[nodes[site, 0]]
                     if size > 1:
                         amount *= middle[nodes[site, 1]]
                     if size > 2:

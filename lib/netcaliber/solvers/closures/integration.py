@@ -19,11 +19,9 @@ from scipy.integrate import DOP853, RK45, OdeSolver
 
 from ...progress import report
 from ..epochs import Indices
-from .closure import Array, Closure, too_slow
+from .closure import MOST_STEPS, Array, Closure, too_slow
 from .small import ABSOLUTE, SMALL, amplified_states, fastest_growth, tolerance
 from .stiff import KrylovBDF, check_scipy, fastest_rate
-
-MOST_STEPS = 1_000_000  # that an epoch may still need, at the pace of the last `_PACE_EVERY`
 
 _RELATIVE = 1e-9
 _STIFFNESS_EVERY, _PACE_EVERY = 50, 1000
@@ -107,7 +105,7 @@ class Integrator:
                 paced = now
             if stuck:
                 if not (self._amplified & (before < SMALL)).any():
-                    raise too_slow(now, duration, MOST_STEPS)
+                    raise too_slow(now, duration)
                 self._warn(
                     f"Very small probabilities could not be followed after time {self._start:g}, "
                     f"and are now right to {ABSOLUTE:g} only. A state that should return from "

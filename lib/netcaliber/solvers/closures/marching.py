@@ -14,7 +14,7 @@ from .closure import Array, Closure
 
 def march(closure: Closure, request: Request) -> Iterator[dict[str, Array]]:
     """Yield the variables at each recorded time. A closure of one node stands for all nodes."""
-    chain, times = closure.chain, request.times
+    chain, times, count = closure.chain, request.times, len(request.nodes)
     shown = np.eye(chain.shown.max() + 1)[chain.shown]  # a product with this sums the stages
     copies = len(chain.initial) // len(closure.initial)
     stepper = closure.stepper(times[-1])
@@ -24,15 +24,14 @@ def march(closure: Closure, request: Request) -> Iterator[dict[str, Array]]:
         probability = closure.singles(marginals).dot(shown).repeat(copies, axis=0)
         snapshot = {"probability": probability}
         if "pair" in request.record:
-            pairs = closure.distinct_pairs(marginals, request.nodes // copies)
-            if len(shown) > len(shown.T):
-                pairs = np.einsum("iajr,as->isjr", pairs @ shown, shown)
-            own = np.arange(len(pairs))
-            pairs[own, :, own, :] = probability[request.nodes, :, None] * np.eye(len(shown.T))
-            snapshot["pair"] = pairs
+            every = request.nodes[np.argwhere(np.ones((count, count), bool))]
+            pairs = closure.joint(marginals, every // copies)
+            pairs = np.einsum("pab,as,br->psr", pairs, shown, shown, optimize=True)
+            pairs[:: count + 1] = probability[request.nodes, :, None] * np.eye(len(shown.T))
+            snapshot["pair"] = pairs.reshape(count, count, *pairs.shape[1:]).swapaxes(1, 2)
         if "links" in request.record:
-            links = chain.links(chain.sites.epoch_at(time))
-            snapshot["links"] = shown.T @ closure.linked(marginals, links) @ shown
+            links = chain.links(chain.sites.epoch_at(time)) // copies
+            snapshot["links"] = shown.T @ closure.joint(marginals, links).sum(axis=0) @ shown
         if "successive" in request.record and time < times[-1]:
             closure.change(state, chain.sites.epoch_at(time))
             joint = successive(closure.flow, probability, chain, time).clip(0)

@@ -71,29 +71,26 @@ class AllPairs(LinkedPairs):
 
     def __init__(self, chain: Chain) -> None:
         super().__init__(chain, np.column_stack(np.triu_indices(len(chain.initial), 1)))
-        self._amplified = amplified_states(chain)[:, None]
+        self._amplified = amplified_states(chain)
         u, v, x, _ = self.views.T
         self._by_partner = (u != x) & (v != ALONE)  # the views in which a link changes this end
 
     def tabulate(self, epoch: int) -> tuple:
-        """Add the triples i, j, k in which k can change i: as their ordered pairs ij, jk, ki."""
+        """Add the triples i, j, k in which k can change i, as the ordered pairs ij, jk, ki, ik."""
         by_node, by_pair = super().tabulate(epoch)
         rates = by_pair[self._by_partner]
         links = self.ordered[rates.any(axis=0)]
         link, j = np.nonzero((links[:, :, None] != np.arange(len(self.initial))).all(axis=1))
         i, k = links[link].T
-        triples = np.array([self.find(np.column_stack(ends)) for ends in [(i, j), (j, k), (k, i)]])
-        reversed_rates = rates.take(np.arange(len(self.ordered)) ^ 1, axis=1)  # by ki, and not ik
-        return by_node, by_pair, triples, self.views[self._by_partner], reversed_rates[None]
+        triples = [self.find(np.column_stack(ends)) for ends in [(i, j), (j, k), (k, i), (i, k)]]
+        return by_node, by_pair, np.array(triples), self.views[self._by_partner], rates[None]
 
     def add_triples(self, singles: Array, joints: Array, gain: Array, epoch: int) -> None:
         joints[joints < _EMPTY] = 0
         padding: Array | float = _EMPTY
         if self.chain.continuous:  # what is below the integrator's error must not steer a triple
-            error = np.where(self._amplified, RELATIVE * np.abs(singles.T), 1)
-            error = np.minimum(error, ABSOLUTE) + _EMPTY
-            first, second = error.take(self.ordered.T, axis=1).swapaxes(0, 1)
-            padding = np.minimum(first[:, None], second)
+            error = np.where(self._amplified, RELATIVE * np.abs(singles), 1)
+            padding = self.spread(np.minimum(error, ABSOLUTE) + _EMPTY).take(self.places)
         padded = np.sqrt(joints**2 + padding**2)
         _add_triples(gain, joints, padded, SWEEPS, *self.in_epoch(epoch)[2:])
 
@@ -105,11 +102,7 @@ class AllPairs(LinkedPairs):
     def align(self, state: Array) -> None:
         # A gap between a pair's margin and its node never shrinks. The likeliest state can take it.
         singles, pairs = self.singles(state), np.arange(len(self.ends))
-        for end in (0, 1):
-            joints, (own, other) = (
-                self.joints(state).swapaxes(1, 1 + end),
-                self.ends.T[[end, 1 - end]],
-            )
+        for joints, own, other in self.from_either_end(state):
             joints[pairs, :, singles.argmax(axis=1)[other]] += singles[own] - joints.sum(axis=2)
 
 
@@ -151,19 +144,18 @@ def _add_triples(
     `padded` is `joints` with no cell at 0. Each triple is fitted to it, as f(i, j) g(j, k) h(k, i).
     """
     states = len(joints)
-    work = np.ones((10, states, states, _LANES))
-    f, g, h, ij, jk, ki = work[0], work[1], work[2], work[3], work[4], work[5]
-    actual_ij, actual_ki, fitted, moved = work[6], work[7], work[8], work[9]
+    shape = states, states, _LANES
+    f, g, h, ij, jk, ki, actual_ij, actual_ki, fitted, moved = [np.ones(shape) for _ in range(10)]
     total, lack, rate = np.empty(_LANES), np.empty(_LANES), np.zeros((1, len(views), _LANES))
     for first in range(0, triples.shape[1], _LANES):
-        of_ij, of_jk, of_ki = triples[:, first : first + _LANES]
+        of_ij, of_jk, of_ki, of_ik = triples[:, first : first + _LANES]
         _gather(ij, padded, of_ij)
         _gather(jk, padded, of_jk)
         _gather(g, padded, of_jk)
         _gather(ki, padded, of_ki)
         _gather(actual_ij, joints, of_ij)
         _gather(actual_ki, joints, of_ki)
-        _gather(rate, rates, of_ki)
+        _gather(rate, rates, of_ik)
         # Start from Kirkwood's product. Its divisors for i and j are absorbed by the first scaling.
         f.fill(1.0)
         _scale(h, ki, f, g, total)
@@ -186,12 +178,12 @@ def _add_triples(
                 lack[lane], total[lane] = actual_ki[z, x, lane], _FLOOR
             for y in range(states):
                 for lane in range(_LANES):
-                    lack[lane] -= f[x, y, lane] * g[y, z, lane] * h[z, x, lane]
+                    fitted[x, y, lane] = f[x, y, lane] * g[y, z, lane] * h[z, x, lane]
+                    lack[lane] -= fitted[x, y, lane]
                     total[lane] += actual_ij[x, y, lane]
             for y in range(states):
                 for lane in range(_LANES):
-                    triple = f[x, y, lane] * g[y, z, lane] * h[z, x, lane]
-                    triple += lack[lane] * (actual_ij[x, y, lane] / total[lane])
+                    triple = fitted[x, y, lane] + lack[lane] * (actual_ij[x, y, lane] / total[lane])
                     moved[x, y, lane] -= rate[0, view, lane] * triple
                     moved[new, y, lane] += rate[0, view, lane] * triple
         for x, y in np.ndindex(states, states):

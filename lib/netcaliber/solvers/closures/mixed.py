@@ -19,12 +19,11 @@ It records ``pair`` and ``links`` (from the product) and ``successive``, and ref
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...model import Model
 from ...model.chain import Chain
 from ...results.request import Request
-from ..epochs import moved
+from ..epochs import Indices, moved
 from .closure import Array, common_refusal
 from .independent import IndependentNodes
 from .marching import march
@@ -50,15 +49,12 @@ class MixedNodes(IndependentNodes):
         self.steps_at_once = _STEPS_AT_ONCE
 
     def sites(self, epoch: int, size: int) -> tuple:
-        _, weight, table, values = super().sites(epoch, size)
-        total = np.bincount(table, weight, len(values)) @ values
-        nodes, table = np.zeros((1, 3), np.uint32), np.zeros(1, np.uint32)
-        return nodes, np.ones(1), table, total[None] / len(self.chain.initial)
+        sites, values = self.chain.sites, self.chain.values(epoch, size)
+        rows = sites.rows(epoch, size)
+        total = np.bincount(sites.table[rows], sites.weight[rows], len(values)) @ values
+        return np.zeros((1, size), np.uint32), total[None] / len(self.chain.initial)
 
-    def linked(self, state: Array, links: NDArray[np.int32]) -> Array:
-        return len(links) * np.outer(state, state)
-
-    def intervene(self, state: Array, nodes: NDArray[np.int64], new: NDArray[np.int64]) -> Array:
+    def intervene(self, state: Array, nodes: Indices, new: Indices) -> Array:
         count, arrived = len(self.chain.initial), moved(np.broadcast_to(state, new.shape), new)
         state[:] = ((count - len(nodes)) * state + arrived.sum(axis=0)) / count
         return state

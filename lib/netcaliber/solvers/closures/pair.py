@@ -24,26 +24,26 @@ from ...compiled import kernel
 from ...model import Model
 from ...results.request import Request
 from ..epochs import Array, Indices
-from .closure import add_flow, common_refusal
+from .closure import add_flow, common_refusal, site_bytes
 from .marching import march
 from .pairs import ALONE, PairClosure, linked_pairs, three_node_refusal
-
-_INDEX_BYTES = 96  # for each site, while the pairs are listed
 
 
 def refusal(model: Model, request: Request) -> str | None:
     """Say why this method cannot serve, if it cannot."""
-    pairs = len(linked_pairs(model.chain))
-    extra = _INDEX_BYTES * len(model.sites.weight)
-    return three_node_refusal(model) or memory_refusal(model, request, pairs, extra)
+    return three_node_refusal(model) or memory_refusal(
+        model, request, len(linked_pairs(model.chain))
+    )
 
 
-def memory_refusal(model: Model, request: Request, pairs: int, extra: float) -> str | None:
+def memory_refusal(model: Model, request: Request, pairs: int, extra: float = 0) -> str | None:
     """Say why `LinkedPairs` cannot serve, with so many pairs and `extra` bytes beside its own."""
     chain = model.chain
     cells, views = len(chain.shown) ** 2, len(chain.cells[1].value) + 2 * len(chain.cells[2].value)
     extra += 64 * pairs * (cells + views + 2)  # the arrays by ordered pair
-    return common_refusal(model, request, chain.initial.size + pairs * cells, extra)
+    return common_refusal(
+        model, request, chain.initial.size + pairs * cells, extra + site_bytes(chain)
+    )
 
 
 def evolve(model: Model, request: Request) -> Iterator[dict[str, Array]]:
@@ -61,10 +61,9 @@ class LinkedPairs(PairClosure):
         fixed = self.ordered, self.views, self.by_hazards
         gain = _gain(singles, joints, self.flow, *fixed, *self.in_epoch(epoch)[:2])
         self.add_triples(singles, joints, gain, epoch)
+        change = np.zeros(len(state))
         # A pair changes by what it gains as seen from either end.
-        change = np.bincount(self.places.ravel(), gain.ravel(), len(state)).astype(
-            float, copy=False
-        )
+        np.add(gain[..., ::2].swapaxes(0, 1), gain[..., 1::2], out=self.joints(change).T)
         add_flow(self.flow, self.singles(change))
         return change
 

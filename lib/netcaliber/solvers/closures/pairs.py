@@ -8,6 +8,7 @@ So a link's cell gives two views, and one table by view and ordered pair holds a
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ...compiled import kernel
@@ -19,6 +20,7 @@ from .closure import Array, Closure
 ALONE = -1  # the other node's state in the view of a one-node change
 
 _ROUND_OFF = 1e-15
+_TINY = 1e-300  # the least divisor
 
 
 def three_node_refusal(model: Model) -> str | None:
@@ -29,9 +31,9 @@ def three_node_refusal(model: Model) -> str | None:
 
 
 def linked_pairs(chain: Chain) -> Indices:
-    """List the pairs that a link or a site ever joins, sorted and with the lower node first."""
+    """List the pairs that a link ever joins, sorted and with the lower node first."""
     epochs = np.unique(chain.sites.network, return_index=True)[1]
-    ends = np.vstack([chain.sites.nodes[chain.sites.size == 2, :2], *map(chain.links, epochs)])
+    ends = np.vstack([chain.links(epoch) for epoch in epochs])
     keys = np.sort(np.sort(ends) @ [len(chain.initial), 1])
     return np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], len(chain.initial)))
 
@@ -57,35 +59,27 @@ class PairClosure(Closure):
         self.ends = ends
         self.views, self.view_of_cell = list_views(chain)
         self.ordered = np.hstack([ends, ends[:, ::-1]]).reshape(-1, 2)
-        self._keys = self.ordered @ [len(self.initial), 1]
-        self._room = tuple(np.empty((2, len(chain.shown))))
-        self._order = np.argsort(self._keys)
+        self.index = pd.Index(self.ordered @ [len(self.initial), 1])
         # By the two states and the ordered pair: the place of that probability in the state.
         places = self.joints(np.arange(self.initial.size + len(ends) * self.flow[0].size))
         both = np.stack([places.transpose(1, 2, 0), places.T], axis=3)
         self.places = both.reshape(*self.flow.shape[1:], -1).copy()
 
     def find(self, links: NDArray) -> Indices:
-        """Give the ordered pair of each link."""
-        keys = links @ [len(self.initial), 1]
-        return self._order[np.searchsorted(self._keys, keys, sorter=self._order)]
+        """Give the ordered pair of each link, or -1 if that is not followed."""
+        return self.index.get_indexer(links @ [len(self.initial), 1])
 
     def tabulate(self, epoch: int) -> Any:
         """Give the rate or chance of each view: by node if it is alone, and by ordered pair."""
-        sites = self.chain.sites
-
-        def values(size: int, view: Indices) -> Array:
-            by_table = np.eye(len(self.views))[:, view] @ self.chain.values(epoch, size).T
-            return by_table[:, sites.table[rows[size]]] * sites.weight[rows[size]]
-
         alone, from_source, from_target = self.view_of_cell
-        rows = {size: sites.rows(epoch, size) for size in (1, 2)}
+        nodes, values = self.sites(epoch, 1)
         by_node = np.zeros((len(self.views), len(self.initial)))
-        by_node[:, sites.nodes[rows[1], 0]] = values(1, alone)
-        links = self.find(sites.nodes[rows[2], :2])
+        np.add.at(by_node, (alone, nodes), values)
+        nodes, values = self.sites(epoch, 2)
+        links = self.find(nodes)[:, None]
         by_pair = np.zeros((len(self.views), len(self.ordered)))
-        by_pair[:, links] = values(2, from_source)
-        by_pair[:, links ^ 1] += values(2, from_target)  # ^ 1 reverses an ordered pair
+        np.add.at(by_pair, (from_source, links), values)
+        np.add.at(by_pair, (from_target, links ^ 1), values)  # ^ 1 reverses an ordered pair
         return by_node, by_pair
 
     def joints(self, state: NDArray) -> NDArray:
@@ -93,20 +87,26 @@ class PairClosure(Closure):
         states = self.initial.shape[1]
         return state[self.initial.size :].reshape(-1, states, states)
 
+    def from_either_end(self, state: Array) -> list[tuple[Array, Indices, Indices]]:
+        """View `joints` as it stands and reversed, each with its first nodes and its second."""
+        joints, (first, second) = self.joints(state), self.ends.T
+        return [(joints, first, second), (joints.mT, second, first)]
+
     def start(self) -> Array:
-        first, second = self.initial[self.ends.T]
-        joints, seeds = first[:, :, None] * second[:, None, :], self.chain.seeds
+        joints, seeds = super().joint(self.initial.ravel(), self.ends), self.chain.seeds
         if seeds is not None and len(joints):  # two draws without replacement
             joints[:] = (np.outer(seeds, seeds) - np.diag(seeds)) / seeds.sum() / (seeds.sum() - 1)
         return np.append(self.initial, joints)
 
-    def linked(self, state: Array, links: NDArray[np.int32]) -> Array:
-        return state[self.places[:, :, self.find(links)]].sum(axis=2)
+    def joint(self, state: Array, pairs: NDArray) -> Array:
+        followed = np.insert(state[self.places], len(self.ordered), np.nan, axis=2)
+        return followed.transpose(2, 0, 1)[self.find(pairs)]
 
     def intervene(self, state: Array, nodes: Indices, new: Indices) -> Array:
-        for end, places in enumerate(self._among(nodes)[self.ends.T]):
-            joints, touched = self.joints(state).swapaxes(1, 1 + end), places >= 0
-            joints[touched] = moved(joints[touched], new[places[touched]])
+        for joints, own, _ in self.from_either_end(state):
+            row = pd.Index(nodes).get_indexer(own)
+            touched = row >= 0
+            joints[touched] = moved(joints[touched], new[row[touched]])
         return super().intervene(state, nodes, new)
 
     def spread(self, by_node: Array) -> Array:
@@ -115,46 +115,30 @@ class PairClosure(Closure):
 
     def renormalise(self, state: Array) -> None:
         super().renormalise(state)
-        _match_margins(self.singles(state), self.joints(state), self.ends, *self._room)
-
-    def distinct_pairs(self, state: Array, nodes: Indices) -> Array:
-        ends = self._among(nodes)[self.ordered]
-        chosen = (ends >= 0).all(axis=1)
-        first, second = ends[chosen].T
-        pairs = np.full((len(nodes), self.initial.shape[1]) * 2, np.nan)
-        pairs[first, :, second, :] = state[self.places.transpose(2, 0, 1)[chosen]]
-        return pairs
-
-    def _among(self, nodes: Indices) -> Indices:
-        """Find each node among some nodes; -1 for one that is not there."""
-        place = np.full(len(self.initial), -1)
-        place[nodes] = np.arange(len(nodes))
-        return place
+        _match_margins(self.singles(state), self.joints(state), self.ends)
 
 
-@kernel(allocates=False)
-def _match_margins(
-    singles: Array, joints: Array, ends: Indices, rows: Array, columns: Array
-) -> None:
+@kernel()
+def _match_margins(singles: Array, joints: Array, ends: Indices) -> None:
     """Make each pair a distribution whose margins are its nodes', by a change as small as the gap.
 
     Scale down what exceeds a margin, then share out what is missing as a product. This follows
-    the rounding step of Altschuler, Weed and Rigollet (arXiv:1705.09634). `rows` and `columns`
-    are room for a number by state.
+    the rounding step of Altschuler, Weed and Rigollet (arXiv:1705.09634).
     """
+    states = singles.shape[1]
+    rows, columns = np.empty(states), np.empty(states)
     for joint, (i, j) in zip(joints, ends):  # noqa: B905
-        for a, b in np.ndindex(joint.shape):
+        for a, b in np.ndindex(states, states):
             joint[a, b] = max(joint[a, b], 0.0)
-        for a in range(len(joint)):
-            row, column = joint[a].sum(), joint[:, a].sum()
-            rows[a] = singles[i, a] / row if row > singles[i, a] else 1.0
-            columns[a] = singles[j, a] / column if column > singles[j, a] else 1.0
-        for a, b in np.ndindex(joint.shape):
+        for a in range(states):
+            rows[a] = singles[i, a] / max(joint[a].sum(), singles[i, a], _TINY)
+            columns[a] = singles[j, a] / max(joint[:, a].sum(), singles[j, a], _TINY)
+        for a, b in np.ndindex(states, states):
             joint[a, b] *= min(rows[a], columns[b])
-        for a in range(len(joint)):
+        for a in range(states):
             rows[a] = max(singles[i, a] - joint[a].sum(), 0.0)
             columns[a] = max(singles[j, a] - joint[:, a].sum(), 0.0)
         missing = rows.sum()
         if missing > _ROUND_OFF:
-            for a, b in np.ndindex(joint.shape):
+            for a, b in np.ndindex(states, states):
                 joint[a, b] += rows[a] * columns[b] / missing

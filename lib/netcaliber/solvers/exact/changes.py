@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.chain import Chain
-from ..epochs import Array, Indices
+from ..epochs import Array, Indices, site_values
 from .configurations import over_nodes
 
 _ROUND_OFF = 1e-14  # a lesser chance of staying is 0
@@ -48,19 +48,14 @@ class Changes(NamedTuple):
 
 def list_changes(chain: Chain, epoch: int, multipliers: tuple[float, ...] = ()) -> Changes:
     """Apply the tables to the sites. A multiplier λ tilts an interaction's firings by exp(−λ)."""
-    sites = chain.sites
     parts = []
     for size, cells in chain.cells.items():
-        if size > 1 and not len(cells.value):
-            continue
-        rows = sites.rows(epoch, size)
-        tables = chain.products(epoch, size) if chain.synchronous else chain.values(epoch, size)
-        value = sites.weight[rows, None] * tables[sites.table[rows]]
+        rows, value = site_values(chain, epoch, size)
         if chain.activity is not None:
             value *= chain.activity[cells.before[:, 0]] / chain.activity.max()
         row, cell = np.nonzero(value)
         site = rows[row]
-        own = np.array([sites.nodes[site, :size], cells.before[cell], cells.after[cell]])
+        own = np.array([chain.sites.nodes[site, :size], cells.before[cell], cells.after[cell]])
         padded = np.zeros((3, len(site), 3), np.int64)
         padded[0] = len(chain.initial)
         padded[:, :, :size] = np.take_along_axis(own, np.argsort(own[:1]), axis=2)

@@ -1,7 +1,6 @@
 """What is recorded of a distribution over configurations, each in a few passes over it."""
 
-from functools import lru_cache, partial
-from itertools import product
+from functools import partial
 
 import numpy as np
 
@@ -39,29 +38,17 @@ def snapshot(distribution: Array, chain: Chain, request: Request, time: float) -
 
 def marginals(distribution: Array, node_count: int, state_count: int, order: int = 1) -> Array:
     """Give the joint probabilities of `order` nodes, at (i, s, j, r, ...) for i < j < ...."""
-    if order == 1:  # first the joint distribution of each half of the nodes
-        high = _in_state(node_count // 2, state_count)
-        low = _in_state(node_count - node_count // 2, state_count)
-        table = distribution.reshape(len(high), len(low))
-        halves = table.sum(axis=1) @ high, table.sum(axis=0) @ low
-        return np.concatenate(halves).reshape(node_count, state_count)
     joint = np.zeros((node_count, state_count) * order)
     for node in range(node_count - order + 1):
-        slabs = distribution.reshape(state_count, -1)
-        later = (slice(node + 1, None), slice(None)) * (order - 1)
-        for state, slab in enumerate(slabs):
-            joint[node, state, *later] = marginals(
-                slab, node_count - node - 1, state_count, order - 1
-            )
+        slabs = distribution.reshape(state_count, -1)  # by the state of this node
+        if order == 1:
+            joint[node] = slabs.sum(axis=1)
+        else:
+            later = (slice(node + 1, None), slice(None)) * (order - 1)
+            rest = node_count - node - 1, state_count, order - 1
+            joint[node, :, *later] = [marginals(slab, *rest) for slab in slabs]
         distribution = slabs.sum(axis=0)
     return joint
-
-
-@lru_cache(16)
-def _in_state(node_count: int, state_count: int) -> Array:
-    """Give a row for each configuration, with a 1 for each node and the state that it is in."""
-    states = list(product(range(state_count), repeat=node_count))
-    return np.eye(state_count)[np.array(states, int)].reshape(len(states), -1)
 
 
 def flows(distribution: Array, chain: Chain, epoch: int, step: Step) -> Array:

@@ -57,13 +57,13 @@ class Step:
         self.rate = 1.0
         self.multiply: Callable[[Array], Array]
         if needs_matrix(chain):
-            matrix, identity = transition_matrix(chain, epoch, multipliers), sparse.eye_array
-            if self._small:
-                matrix, identity = matrix.toarray(), np.eye
+            matrix = transition_matrix(chain, epoch, multipliers)
             if chain.continuous:
                 self.rate = _uniform_rate(-matrix.diagonal())
                 matrix /= self.rate
-                matrix = matrix + identity(matrix.shape[0])
+                matrix += sparse.eye_array(*matrix.shape, format="csc")
+            if self._small:
+                matrix = matrix.toarray()
             self.multiply = (matrix.T if backward else matrix).dot
         else:
             product = Product(chain, epoch, multipliers, backward)

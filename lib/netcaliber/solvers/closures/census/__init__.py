@@ -24,6 +24,7 @@ rules and ``activity``.
 from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
+from math import comb
 
 import numpy as np
 
@@ -33,8 +34,7 @@ from ....results.request import Request
 from ..closure import common_refusal
 from ..marching import march
 from ..pairs import linked_pairs, list_views, three_node_refusal
-from .censuses import count_censuses
-from .joint import Joint
+from .joint import Joint, with_lone_nodes
 from .kernels import RUN, Array, Indices
 
 MOST_CELLS = 20_000_000  # censuses × pairs × S²; one step then takes up to a second
@@ -49,14 +49,12 @@ def refusal(model: Model, request: Request) -> str | None:
         return reason
     if nodes < 2:
         return "follows pairs of nodes, and this network has one node"
-    censuses, pairs = count_censuses(nodes, states), (nodes + 1) // 2
-    if censuses * pairs * states**2 <= MOST_CELLS:  # or else listing the pairs is a waste of time
-        linked = linked_pairs(chain)
-        pairs = len(linked) + nodes - len(np.unique(linked))
+    censuses = comb(nodes + states - 1, states - 1)
+    pairs = len(with_lone_nodes(linked_pairs(chain), nodes))
     if censuses * pairs * states**2 > MOST_CELLS:
         return (
             f"is limited to {MOST_CELLS:,} for censuses × linked pairs × states², and {nodes:,} "
-            f"nodes in {states} states have {Decimal(censuses):,.7g} censuses and at least "
+            f"nodes in {states} states have {Decimal(censuses):,.7g} censuses and "
             f"{pairs:,} pairs"
         )
     changes = len(list_views(chain)[0])

@@ -1,22 +1,17 @@
 """All censuses of N nodes, and how a change of states leads from one to another."""
 
 from itertools import combinations
-from math import comb
 
 import numpy as np
 
 from .kernels import Array, Indices
 
 
-def count_censuses(nodes: int, states: int) -> int:
-    """Count the ways to share the nodes among the states."""
-    return comb(nodes + states - 1, states - 1)
-
-
 class Censuses:
     """The censuses in lexicographic order: ``counts[state, census]`` nodes are in that state.
 
-    `place` finds a census from the tuple of its counts.
+    `place` finds a census from the tuple of its counts. ``left[state, a, b, census]`` counts the
+    nodes in a state but for a pair that is in the states a and b.
     """
 
     def __init__(self, nodes: int, states: int) -> None:
@@ -24,6 +19,9 @@ class Censuses:
         bars = np.array(list(combinations(range(nodes + states - 1), states - 1)))
         self.counts = np.diff(bars, prepend=-1, append=nodes + states - 1).T.copy() - 1
         self.place = {tuple(census): n for n, census in enumerate(self.counts.T.tolist())}
+        self._unit = unit = np.eye(states, dtype=np.int64)
+        in_pair = unit[:, :, None, None] + unit[:, None, :, None]
+        self.left = np.maximum(self.counts[:, None, None] - in_pair, 0.0)
         self._steps: dict[tuple[int, int], Indices] = {}
 
     def __len__(self) -> int:
@@ -39,11 +37,5 @@ class Censuses:
         if old == new:
             return chances
         if (old, new) not in self._steps:
-            unit = np.eye(len(self.counts), dtype=np.int64)
-            self._steps[old, new] = self.shifted(unit[old] - unit[new])
+            self._steps[old, new] = self.shifted(self._unit[old] - self._unit[new])
         return chances[..., self._steps[old, new]] * (self.counts[new] > 0)
-
-    def left(self, state: int) -> Array:
-        """Count the nodes in a state but for a pair, by the pair's two states and the census."""
-        own = np.arange(len(self.counts)) == state
-        return np.maximum(self.counts[state] - 1.0 * own[:, None, None] - own[:, None], 0)

@@ -20,6 +20,12 @@ _NO_WEIGHT = 1e-14  # a census that holds less keeps it, and is skipped until it
 _SHARE = 20_000  # cells that are worth a thread
 
 
+def with_lone_nodes(linked: Indices, nodes: int) -> Indices:
+    """Add to the linked pairs one for each node that is in none of them."""
+    lone = np.setdiff1d(np.arange(nodes), linked)
+    return np.vstack([linked, np.column_stack([lone, (lone + 1) % nodes])]).copy()
+
+
 def _tabulate(views: Indices, reverse: Indices, censuses: Censuses) -> Changes:
     states = len(censuses.counts)
     unit = np.eye(states + 1, states, dtype=np.int64)  # whose last row, of zeros, is ALONE's
@@ -31,7 +37,7 @@ def _tabulate(views: Indices, reverse: Indices, censuses: Censuses) -> Changes:
     ways = np.zeros((len(views), states, states, len(censuses)))
     for c in np.flatnonzero(share):
         u, v = views[c, :2]
-        ways[c] = censuses.left(u) * (v == ALONE or np.maximum(censuses.left(v) - (u == v), 0))
+        ways[c] = censuses.left[u] * (v == ALONE or np.maximum(censuses.left[v] - (u == v), 0))
     one_of = 1 / np.maximum(censuses.counts - unit[:-1, :, None], 1)
     target = target.reshape(-1, len(censuses))
     arrays = views, reverse, shift.ravel(), target, share, ways, one_of
@@ -46,11 +52,8 @@ class Joint(PairClosure):
 
     def __init__(self, chain: Chain) -> None:
         (nodes, states), linked = chain.initial.shape, linked_pairs(chain)
-        lone = np.setdiff1d(np.arange(nodes), linked)
-        super().__init__(
-            chain, np.vstack([linked, np.column_stack([lone, (lone + 1) % nodes])]).copy()
-        )
-        self._linked_count = len(linked)
+        super().__init__(chain, with_lone_nodes(linked, nodes))
+        self.index = self.index[: linked.size]  # a lone node's pair is not reported
         self.censuses = Censuses(nodes, states)
         self._threads = Threads()
         # By node and ordered pair: 1 where that begins with the node.
@@ -115,7 +118,6 @@ class Joint(PairClosure):
         state = np.append(self.initial, cells.sum(axis=3))
         self.singles(state)[:] = self._by_node(state[self.places].sum(axis=1).T)
         self.renormalise(state)
-        self.joints(state)[self._linked_count :] = np.nan
         return state
 
     def _by_node(self, by_end: Array) -> Array:
@@ -125,7 +127,6 @@ class Joint(PairClosure):
     def intervene(self, cells: Array, nodes: Indices, new: Indices) -> Array:
         """Move each of these nodes from the state h to ``new[k, h]``, one after another."""
         states, carry = range(cells.shape[1]), self.censuses.carry
-        left = np.array([self.censuses.left(h) for h in states])
         for node, goes in zip(nodes, new, strict=True):
             known = np.zeros(self.censuses.counts.shape)  # by the state of the node, and census
             for pair, end in np.argwhere(self.ends == node):
@@ -134,7 +135,7 @@ class Joint(PairClosure):
                 own[:] = moved(np.array([[carry(own[h], h, goes[h]) for h in states]]), goes[None])
             others = np.flatnonzero((self.ends != node).all(axis=1))
             for some in np.array_split(others, len(states)):  # each takes S times its memory
-                parts = _split(cells[some], left, known)
+                parts = _split(cells[some], self.censuses.left, known)
                 cells[some] = sum(carry(parts[:, h], h, goes[h]) for h in states)
         return cells
 

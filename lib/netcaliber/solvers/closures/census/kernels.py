@@ -2,7 +2,7 @@
 
 Censuses lie along the last axis of every array, and are taken in runs of at most `RUN`, so that
 the inner loops are vector operations within the cache. A run is its first census and its length.
-Both are unsigned, which spares the check for counting from the end.
+Both are unsigned, which spares the check for counting from the end. `lanes` counts through a run.
 """
 
 from typing import NamedTuple
@@ -55,32 +55,33 @@ class _View(NamedTuple):
 @kernel()
 def _empty_view(states: int) -> _View:
     # Rows are taken by index: unpacked ones lose their layout, and the loops run at half the speed.
-    joint, single = np.empty((3, states, states, RUN)), np.empty((states, RUN))
-    return _View(joint[0], joint[1], joint[2], single, np.empty(RUN), np.empty((2, RUN)))
+    joint, rows = np.empty((4, states, states, RUN)), np.empty((3, RUN))
+    return _View(joint[0], joint[1], joint[2], joint[3, 0], rows[0], rows[1:])
 
 
 @kernel(allocates=False, fastmath=_FAST)
-def _condition(joint: Array, end: int, run: Indices, one_of: Array, view: _View) -> None:
+def _condition(
+    joint: Array, end: int, first: int, lanes: range, one_of: Array, view: _View
+) -> None:
     """Fill a view from one pair's cells."""
-    first, count = run
     states = len(joint)
     seen, given, again, margin, total, _ = view
-    total[:] = _TINY
-    margin[:] = 0.0
+    total.fill(_TINY)
+    margin.fill(0.0)
     for u in range(states):
         for v in range(states):
             cell = joint[v, u] if end else joint[u, v]
-            for n in range(count):
+            for n in lanes:
                 seen[u, v, n] = cell[first + n]
                 margin[u, n] += cell[first + n]
-        for n in range(count):
+        for n in lanes:
             total[n] += margin[u, n]
         for v in range(states):
-            for n in range(count):
+            for n in lanes:
                 chance = seen[u, v, n] / (margin[u, n] + _TINY)
                 given[u, v, n] = chance
                 again[u, v, n] = 1 / max(1 - chance * one_of[u, v, first + n], 1e-12)
-    for n in range(count):
+    for n in lanes:
         total[n] = 1 / total[n]
 
 
@@ -108,27 +109,27 @@ def sum_by_node(
     seen, given, again, margin, total, _ = view
     for node in range(first_node, last_node):
         halves_here = halves[bounds[node] : bounds[node + 1]]
-        for run in runs:
-            first, count = run
+        for first, count in runs:
+            lanes = range(count)
             sums[node, :, :, first : first + count] = 0.0
             for half in halves_here:
                 pair, end = divmod(half, 2)
-                _condition(joints[pair], end, run, changes.one_of, view)
+                _condition(joints[pair], end, first, lanes, changes.one_of, view)
                 for c, (u, v, _, _) in enumerate(changes.states):
                     into, rate = sums[node, c], rates.pair[pair, end, c]
                     if v == ALONE:
                         part, rate = 1 / len(halves_here), rates.node[node, c]
-                        for n in range(count):
+                        for n in lanes:
                             chance = part * margin[u, n] * total[n]
                             into[states, first + n] += chance
                             into[states + 1, first + n] += rate * chance
                     elif rate > 0:
                         for b in range(states):
-                            for n in range(count):
+                            for n in lanes:
                                 into[b, first + n] += rate * given[u, v, n] * again[u, b, n]
-                        for n in range(count):
+                        for n in lanes:
                             into[states, first + n] += rate * given[u, v, n]
-                        for n in range(count):
+                        for n in lanes:
                             into[states + 1, first + n] += rate * seen[u, v, n] * total[n]
 
 
@@ -137,7 +138,8 @@ def _rates_at_end(
     pair: int,
     end: int,
     node: int,
-    run: Indices,
+    first: int,
+    lanes: range,
     changes: Changes,
     rates: Rates,
     sums: Array,
@@ -146,7 +148,6 @@ def _rates_at_end(
     leaving: Array,
 ) -> None:
     """Fill `beside` with one node's rates apart from this pair's link, by change and partner."""
-    first, count = run
     states = len(leaving)
     given, again, scale = view.given, view.again, view.spare[0]
     for c, (u, v, _, _) in enumerate(changes.states):
@@ -154,25 +155,25 @@ def _rates_at_end(
         own = rates.pair[pair, end, c]
         most = max(rates.node[node, c] - own, 0.0)
         if v == ALONE:
-            out[:] = most
+            out.fill(most)
         else:
-            scale[:] = _TINY
+            scale.fill(_TINY)
             for b in range(states):
                 taken = 1.0 * (b == v)
-                for n in range(count):
+                for n in lanes:
                     rate = max(mine[b, first + n] - own * given[u, v, n] * again[u, b, n], 0.0)
                     rate *= 1 - taken * changes.one_of[u, b, first + n]
                     out[b, n] = rate
                     scale[n] += rate * given[u, b, n]
-            for n in range(count):
+            for n in lanes:
                 scale[n] = max(mine[states, first + n] - own * given[u, v, n], 0.0) / scale[n]
             for b in range(states):
-                for n in range(count):
+                for n in lanes:
                     out[b, n] = min(out[b, n] * scale[n], most)
         for b in range(states):
             cell = leaving[b, u] if end else leaving[u, b]
             linked = own if b == v and not end else 0.0
-            for n in range(count):
+            for n in lanes:
                 cell[n] += out[b, n] + linked
 
 
@@ -180,7 +181,8 @@ def _rates_at_end(
 def _rates_elsewhere(
     pair: int,
     ends: Indices,
-    run: Indices,
+    first: int,
+    lanes: range,
     changes: Changes,
     rates: Rates,
     sums: Array,
@@ -189,7 +191,6 @@ def _rates_elsewhere(
     moving: Array,
 ) -> None:
     """Add to `moving`, by shift, the rates of changes that touch neither node of the pair."""
-    first, count = run
     seen, total = view.seen, view.total
     each, chances = view.spare[0], view.spare[1]
     states = len(seen)
@@ -200,19 +201,19 @@ def _rates_elsewhere(
             continue
         ways, flow = changes.ways[c], states + 1
         if v == ALONE:
-            for n in range(count):
+            for n in lanes:
                 k = first + n
                 rest = totals[c, 1, k] - i[c, flow, k] - j[c, flow, k]
                 others = totals[c, 0, k] - i[c, states, k] - j[c, states, k]
                 each[n] = min(max(rest, 0.0) / (max(others, 0.0) + _TINY), most)
         else:
             forward, backward = rates.pair[pair, :, c]
-            chances[:] = _TINY
+            chances.fill(_TINY)
             for a in range(states):
                 for b in range(states):
-                    for n in range(count):
+                    for n in lanes:
                         chances[n] += seen[a, b, n] * total[n] * ways[a, b, first + n]
-            for n in range(count):
+            for n in lanes:
                 k = first + n
                 near = i[c, flow, k] + i[r, flow, k] + j[c, flow, k] + j[r, flow, k]
                 own = (forward * seen[u, v, n] + backward * seen[v, u, n]) * total[n]
@@ -220,7 +221,7 @@ def _rates_elsewhere(
         out = moving[changes.shift[c]]
         for a in range(states):
             for b in range(states):
-                for n in range(count):
+                for n in lanes:
                     out[a, b, n] += each[n] * ways[a, b, first + n]
 
 
@@ -245,41 +246,42 @@ def move_pairs(
     states, shifts = joints.shape[1], len(changes.target)
     view = _empty_view(states)
     beside = np.empty((2, len(changes.states), states, RUN))
-    leaving, source = np.empty((states, states, RUN)), np.empty((states, states, RUN))
+    leaving, source = np.empty_like(view.seen), np.empty_like(view.seen)
     moving = np.empty((shifts, states, states, RUN))
     gains = np.zeros(joints.shape[1:])
     fastest = np.zeros(RUN)
     for pair in range(first_pair, last_pair):
-        for run in runs:
-            first, count = run
-            leaving[:] = moving[:] = 0.0
+        for first, count in runs:
+            lanes = range(count)
+            leaving.fill(0.0)
+            moving.fill(0.0)
             for end in range(1, -1, -1):  # which leaves the view as the first node sees it
-                _condition(joints[pair], end, run, changes.one_of, view)
+                _condition(joints[pair], end, first, lanes, changes.one_of, view)
                 node = ends[pair, end]
                 _rates_at_end(
-                    pair, end, node, run, changes, rates, sums, view, beside[end], leaving
+                    pair, end, node, first, lanes, changes, rates, sums, view, beside[end], leaving
                 )
-            _rates_elsewhere(pair, ends, run, changes, rates, sums, totals, view, moving)
+            _rates_elsewhere(pair, ends, first, lanes, changes, rates, sums, totals, view, moving)
             # From here on `moving` holds what arrives in each cell, before its census is shifted.
             for a in range(states):
                 for b in range(states):
                     for shift in range(shifts):
-                        for n in range(count):
+                        for n in lanes:
                             leaving[a, b, n] += moving[shift, a, b, n]
-                    for n in range(count):
+                    for n in lanes:
                         held, rate = view.seen[a, b, n], leaving[a, b, n]
                         fastest[n] = max(fastest[n], rate if held > _NOTICEABLE else 0.0)
                         source[a, b, n] = held * span / max(span * rate, 1.0)
-                    for n in range(count):
+                    for n in lanes:
                         gains[a, b, first + n] -= source[a, b, n] * leaving[a, b, n]
                     for shift in range(shifts):
-                        for n in range(count):
+                        for n in lanes:
                             moving[shift, a, b, n] *= source[a, b, n]
             for c, (u, v, x, y) in enumerate(changes.states):
                 arriving, own = moving[changes.shift[c]], rates.pair[pair, 0, c]
                 if own > 0:
                     chance = 0.0
-                    for n in range(count):
+                    for n in lanes:
                         arriving[x, y, n] += own * source[u, v, n]
                         chance += own * source[u, v, n]
                     made[pair, 0, c] += chance
@@ -289,7 +291,7 @@ def move_pairs(
                         old = source[b, u] if end else source[u, b]
                         new = arriving[b, x] if end else arriving[x, b]
                         chance = 0.0
-                        for n in range(count):
+                        for n in lanes:
                             amount = beside[end, c, b, n] * old[n]
                             new[n] += amount
                             chance += amount
@@ -297,7 +299,7 @@ def move_pairs(
             for shift in range(shifts):
                 for a in range(states):
                     for b in range(states):
-                        for n in range(count):
+                        for n in lanes:
                             gains[a, b, changes.target[shift, first + n]] += moving[shift, a, b, n]
         cells = joints[pair].flat
         for k, gain in enumerate(gains.flat):

@@ -10,13 +10,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ....progress import report
-from ..closure import too_slow
+from ..closure import MOST_STEPS, too_slow
 from .kernels import Array
 
 # Makes an Euler step of some length in place, and gives the greatest rate of leaving a cell.
 Euler = Callable[[float], float]
-
-MOST_STEPS = 1_000_000  # that an epoch may still need, at the pace of the last `_PACE_EVERY`
 
 _PACE_EVERY = 500
 _TOLERANCE = 1e-7  # for the error that one step makes in a pair's or a census's probability
@@ -42,7 +40,7 @@ def integrate(cells: Array, euler: Euler, start: float, duration: float, stride:
         if (steps := steps + 1) % _PACE_EVERY == 0:
             # While the time reached still grows by half, the pace says nothing.
             if done < 1.2 * marked and duration - done > (done - marked) / _PACE_EVERY * MOST_STEPS:
-                raise too_slow(done, duration, MOST_STEPS)
+                raise too_slow(done, duration)
             marked = done
     return stride
 
