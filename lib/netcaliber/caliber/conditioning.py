@@ -123,6 +123,12 @@ def condition(
     return exact.condition(model, request, given)
 
 
+def check_model(model: Model, task: str, *features: str) -> None:
+    """Refuse what is no model, or an adaptive one, or one with some other features."""
+    make_request(model, [0], nodes=[])
+    model.chain.refuse(task, "adaptive", *features)
+
+
 def check_method(method: str, realisations: Any, seed: Any) -> tuple[int, int]:
     """Give the number of particles and their seed, which are 0 for the exact method."""
     if method not in METHODS:

@@ -21,6 +21,7 @@ from ..model.labels import storable_labels
 from ..results.request import DIMENSIONS
 from ..solvers.epochs import successive
 from ..solvers.exact.changes import list_changes
+from .conditioning import check_model
 
 
 def predict_successive(model: Model, result: xr.Dataset) -> xr.DataArray:
@@ -71,9 +72,7 @@ def predict_successive(model: Model, result: xr.Dataset) -> xr.DataArray:
 
 
 def _check_model(model: Model) -> None:
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be a Model, not a {type(model).__name__}.")
-    model.chain.refuse("predict_successive", "adaptive", "responses", "synchronous")
+    check_model(model, "predict_successive", "responses", "synchronous")
     if model.process.continuous:
         raise ValueError(
             "predict_successive gives one step, and a process given by rates has no steps. "

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..caliber.conditioning import check_model
 from ..caliber.given import Vector
 from ..model import Model
 from ..progress import progress, report
@@ -16,7 +17,7 @@ from ..solvers import solve
 from .intervals import DROP, Curvature, Z, summarise
 from .result import Fit
 from .search import Search
-from .space import Space, check_model
+from .space import Space
 
 MOST_STEPS = 200
 _ACCURACY = 1e-8  # of a solver, relative to the largest value
@@ -166,7 +167,7 @@ class _LeastSquares(Search):
                 far = self.residuals(ranges.moved(best, which, value + 2 * step))
                 slopes[which] = (4 * near - far - 3 * residuals) / (2 * step) * scales[which]
         curvature = Curvature.of(slopes @ slopes.T, scales, _NO_SLOPE**2)
-        self.rank = len(best) - round(curvature.ridges.trace())
+        self.rank = len(best) - round(curvature.untold.sum())
         spare = self.count - self.rank
         self.spread = math.sqrt(self._variance(best) * self.count / spare) if spare > 0 else np.nan
         student = stdtrit(spare, 0.975)
@@ -185,7 +186,7 @@ class _LeastSquares(Search):
 
         def loss(which: int, value: float) -> float:
             # To follow a ridge of near-perfect fits would take thousands of solutions.
-            if spare <= 0 or which in self.traceless or curvature.partners(which):
+            if spare <= 0 or which in self.traceless or curvature.partners[which].any():
                 return 0
             return shrink * self.loss(which, value)
 

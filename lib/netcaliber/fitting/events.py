@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..caliber.conditioning import check_model
 from ..model import Model
 from ..progress import progress
 from ..readers.log import COLUMNS, check_until, read_log
@@ -13,7 +14,6 @@ from .intervals import Curvature, Ranges, summarise
 from .likelihood import Likelihood
 from .replay import replay
 from .result import Fit
-from .space import check_model
 
 _NEGLIGIBLE = 1e-3  # a count of events, or information in units of such counts
 
@@ -124,7 +124,7 @@ def _fit(model: Model, likelihood: Likelihood, assumptions: str) -> Fit:
         infinite = np.isnan(curvature.errors) & (summary["low"] > 0) & np.isinf(summary["high"])
         note = "its sites seem to change whenever drawn; the log gives only a lower bound"
         summary.loc[infinite, ["estimate", "note"]] = math.inf, note
-    untold = np.diag(curvature.ridges)[summary["estimate"].isna()].sum()
+    untold = curvature.untold[summary["estimate"].isna()].sum()
 
     for which in np.flatnonzero(~possible).tolist():  # it keeps its value, if there is room
         values = ranges.moved(values, which, model.process.values[ranges.names[which]])

@@ -14,11 +14,13 @@ bound does not jump as the best value leaves the edge.
 import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
+from itertools import compress
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..caliber.given import Vector
 from ..errors import listing
@@ -72,7 +74,8 @@ class Curvature(NamedTuple):
     """What the second derivatives of ln L say."""
 
     errors: Vector  # NaN for a value that can move along a ridge
-    ridges: Vector  # the projection on the directions in which ln L does not curve
+    untold: Vector  # each value's share in the directions in which ln L does not curve
+    partners: NDArray[np.bool_]  # by value: the others that can make up for a change of it
 
     @classmethod
     def of(cls, information: Vector, scales: Vector, negligible: float) -> "Curvature":
@@ -81,13 +84,11 @@ class Curvature(NamedTuple):
         flat = curvature < negligible
         ridges = (axes * flat) @ axes.T
         errors = scales * np.sqrt(axes[:, ~flat] ** 2 @ (1 / curvature[~flat]))
-        return cls(np.where(np.diag(ridges) > 1e-6, np.nan, errors), ridges)
-
-    def partners(self, which: int) -> list[int]:
-        """Give the other values that can make up for a change of this one."""
-        tied = np.isnan(self.errors) & (np.abs(self.ridges[which]) > 1e-4)
-        tied[which] = False
-        return np.flatnonzero(tied & np.isnan(self.errors[which])).tolist()
+        loose = np.diag(ridges) > 1e-6
+        errors[loose] = np.nan
+        tied = np.outer(loose, loose) & (np.abs(ridges) > 1e-4)
+        np.fill_diagonal(tied, False)
+        return cls(errors, np.diag(ridges), tied)
 
 
 def summarise(
@@ -101,7 +102,7 @@ def summarise(
     rows = []
     for which in range(len(best)):
         error = curvature.errors[which] if curvature else math.nan
-        partners = [ranges.names[each] for each in curvature.partners(which)] if curvature else []
+        partners = list(compress(ranges.names, curvature.partners[which])) if curvature else []
         own_loss = cache(partial(loss, which))
         rows.append(_judge(ranges, best, which, own_loss, error, partners, one_sided_drop))
     index = pd.Index(ranges.names, name="interaction")

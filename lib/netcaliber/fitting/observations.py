@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..caliber.conditioning import check_method
+from ..caliber.conditioning import check_method, check_model
 from ..caliber.exact import Passes
 from ..caliber.given import Given, ImpossibleError, Vector
 from ..caliber.particle_filter import check_memory, run_filter
@@ -20,11 +20,15 @@ from ..readers.facts import Facts, read_facts, read_outbreaks
 from ..results.request import make_request
 from .result import Fit
 from .search import Search
-from .space import Space, check_model
+from .space import Space
 from .surface import Run, scatter, survey
 
 _MOST_STARTS = 100
 
+_NOTES_ON_NOISE = {
+    "from 0": "from its lower limit",
+    "on the edge.*": "on the edge: it may be at a limit",
+}
 _ASSUMPTIONS = (
     "Intervals are those of the profile likelihood. They assume that the rules, the network and "
     "the noise are right, and they include the luck of each path that was observed."
@@ -114,8 +118,7 @@ def fit_observations(
     def run(values: Vector) -> Run:
         report(next(evaluations))
         trial = space.model(values)
-        named = dict(zip(space.ranges.names, space.floor + values, strict=True))
-        parameters = {name: named[name] for name in noise_parameters or ()}
+        parameters = space.noise_parameters(values)
         total = variance = 0.0
         try:
             for facts, number in copies.items():
@@ -151,9 +154,7 @@ def fit_observations(
             search, summary, error, remark = survey(space, run, best.values, generator)
 
     summary[["estimate", "low", "high"]] += space.floor[:, None]
-    for name in noise_parameters or ():
-        note = summary.at[name, "note"].replace("from 0", "from its lower limit")
-        summary.at[name, "note"] = "on the edge: it may be at a limit" if "edge" in note else note
+    summary.loc[space.noise, "note"] = summary["note"].replace(_NOTES_ON_NOISE, regex=True)
     fitted = space.model(search.best)
     assumptions = _ASSUMPTIONS + remark
     return Fit(fitted, summary, search.top, len(summary), search.converged, assumptions, error)

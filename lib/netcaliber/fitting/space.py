@@ -11,18 +11,11 @@ from ..errors import listing
 from ..model import Model
 from ..model.labels import index_of, positions
 from ..model.limits import loads
-from ..results.request import make_request
 from .intervals import WIDER, Ranges, tightest
 
 _UNIT = 0.05  # of the typical value
 _FASTEST = 300  # times the typical rate: the work of a solver grows with the rates
 _HEAVIEST = 1e6
-
-
-def check_model(model: Model, fit: str, *features: str) -> None:
-    """Refuse what is no model, or an adaptive one, or one with some other features."""
-    make_request(model, [0], nodes=[])
-    model.chain.refuse(fit, "adaptive", *features)
 
 
 class Space:
@@ -33,6 +26,8 @@ class Space:
 
     Attributes
     ----------
+    free, noise : list of str
+        The names of the interactions, and of the parameters of the noise.
     ranges : Ranges
     starts : list of arrays
         The given values, typical ones, and four times those. At a typical value an interaction
@@ -51,6 +46,7 @@ class Space:
         known = model.process.values
         noise = noise_parameters or {}
         self._model = model
+        self.noise = list(noise)
         if not isinstance(free, Iterable | None):
             raise TypeError(f"free must list the names of interactions, not {free!r}.")
         names = known if free is None else [free] if isinstance(free, str) else free
@@ -88,6 +84,10 @@ class Space:
     def model(self, values: Vector) -> Model:
         """Give the model at some values."""
         return self._model.with_values(dict(zip(self.free, values.tolist(), strict=False)))
+
+    def noise_parameters(self, values: Vector) -> dict[str, float]:
+        """Give the parameters of the noise at some values."""
+        return dict(zip(self.noise, (self.floor + values)[len(self.free) :], strict=True))
 
     def values(self, position: Vector, held: Vector) -> Vector:
         """Give the values at a position. Those that are `held` come on top, and take room first."""
