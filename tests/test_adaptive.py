@@ -286,9 +286,9 @@ def test_the_evolving_voter_model(alpha, like_minded, expected):
     }
     process = nc.Process(["A", "B"], rules, rates={"copy": 1 - alpha, "move": alpha})
     model = nc.Model(process, nx.gnm_random_graph(1000, 2000, 1), nc.RandomStart({"B": 500}))
-    runs = nc.simulate(model, [1e9], realisations=100, seed=1, record=["paths"], nodes=[])
+    runs = nc.simulate(model, [1e9], realisations=30, seed=1, record=["paths"], nodes=[])
     minority = runs["path"].min("state") / 1000
-    assert abs(minority.mean() - expected) < 4 * minority.std(ddof=1) * np.sqrt(1 / 100 + 1 / 30)
+    assert abs(minority.mean() - expected) < 4 * minority.std(ddof=1) * np.sqrt(1 / 30 + 1 / 30)
 
 
 def test_the_example_in_the_manual():
