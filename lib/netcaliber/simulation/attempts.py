@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled import inlined, inner
-from ..compiled.bits import never_inline, zeros_apart
+from ..compiled.bits import never_inline, prefetch, zeros_apart
 from .alias import follow_alias
 from .random_numbers import below, next_bits, random_bits, uniform
 from .switching import ATTEMPT
@@ -93,6 +93,7 @@ def draw_attempts(
         attempt.layer = which
         attempt.chance = (point - layer.before) * layer.scale
         attempt.site = layer.first + below(random_bits(key, 2 * BATCH + number), layer.count)
+        prefetch(nodes, attempt.site)
 
     # Each wait for memory has a short loop of its own, in which many of them overlap.
     if len(alias):

@@ -25,11 +25,11 @@ def make_lists(owner: NDArray, site: NDArray, list_count: int, changes: bool) ->
 
 
 @inlined
-def places_between(lists: SiteLists, which: int, first: int, count: int) -> tuple[int, int]:
-    """Give where, in `lists.sites`, one list has those of `count` sites from `first` on."""
+def places_between(lists: SiteLists, which: int, bounds: NDArray) -> tuple[int, int]:
+    """Give where, in `lists.sites`, one list has its sites from ``bounds[0]`` to ``bounds[1]``."""
     low = np.int64(lists.starts[which])
     high = np.int64(lists.starts[which + 1])
     if not lists.changes:
         return low, high  # type: ignore[return-value]
     sites = lists.sites[low:high]
-    return low + np.searchsorted(sites, first), low + np.searchsorted(sites, first + count)  # type: ignore[return-value]
+    return low + np.searchsorted(sites, bounds[0]), low + np.searchsorted(sites, bounds[1])  # type: ignore[return-value]

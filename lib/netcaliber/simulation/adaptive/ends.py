@@ -9,14 +9,15 @@ from numpy.typing import NDArray
 
 from ...compiled import inlined
 
-NEXT, PREVIOUS = range(2)
+NEXT, PREVIOUS, OWNER = range(3)  # the columns of the rings
 
 
 def make_rings(nodes: NDArray, node_count: int) -> NDArray[np.uint32]:
-    """Give the next and the previous of each end and head, from the nodes of the sites."""
+    """Give the next, the previous and the node of each end and head, from the sites' nodes."""
     owner = np.append(nodes[:, :2], np.arange(node_count))
     order = np.argsort(owner, kind="stable")  # so each node's ends, and then its head
-    rings = np.empty((len(order), 2), np.uint32)
+    rings = np.empty((len(order), 3), np.uint32)
+    rings[:, OWNER] = owner
     rings[order, NEXT] = np.roll(order, -1)
     heads = rings[nodes[:, :2].size :, NEXT]
     heads[:] = np.roll(heads, 1)  # each led on to the next node's ring, and now closes its own
@@ -33,3 +34,4 @@ def move_end(rings: NDArray, end: int, head: int) -> None:
     rings[end, PREVIOUS] = head
     rings[rings[head, NEXT], PREVIOUS] = end
     rings[head, NEXT] = end
+    rings[end, OWNER] = rings[head, OWNER]

@@ -7,7 +7,7 @@ from ...compiled import inlined
 from ...model.rules import CUT, KEEP, REWIRE
 from ..changes import add_change, fire
 from ..random_numbers import below, next_bits
-from .ends import NEXT, move_end
+from .ends import NEXT, OWNER, move_end
 from .sites import AWAKE, IDLE, AdaptiveArrays, AdaptiveWork, cell_value, first_cell_of
 
 _NO_TARGET = -1
@@ -83,7 +83,7 @@ def _count_linked(
     head = 2 * len(work.sites) + source
     end = work.rings[head, NEXT]
     while end != head:
-        other = work.sites[end // 2].nodes[1 - end % 2]
+        other = work.rings[end ^ 1, OWNER]  # of the link's other end
         if (
             only in (np.int64(other), _ANY)
             and other != source

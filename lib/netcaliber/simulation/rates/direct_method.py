@@ -135,8 +135,8 @@ def _scan_sites(
     for number in range(arrays.layers.shape[1]):
         if not direct.leads[run.regime, number, state[node]]:
             continue
-        layer = arrays.layers[run.epoch, number]
-        low, high = places_between(direct.led, number * len(state) + node, layer.first, layer.count)
+        in_force = arrays.in_force[run.epoch, number]
+        low, high = places_between(direct.led, number * len(state) + node, in_force)
         run.effort += VISIT * (high - low)
         first_cell = arrays.table.first_cell[number, state[node]]
         for place in range(np.uint64(low), np.uint64(high)):
@@ -176,9 +176,8 @@ def _change_state(
     for number in range(arrays.layers.shape[1]):
         if not (direct.follows[run.regime, number, old] or direct.follows[run.regime, number, new]):
             continue
-        layer = arrays.layers[run.epoch, number]
-        which = number * len(state) + node
-        low, high = places_between(direct.followed, which, layer.first, layer.count)
+        in_force = arrays.in_force[run.epoch, number]
+        low, high = places_between(direct.followed, number * len(state) + node, in_force)
         run.effort += 4 * VISIT * (high - low)  # these sites lie scattered in memory
         for place in range(low, high):
             site = direct.followed.sites[place]

@@ -40,12 +40,14 @@ class RateArrays(NamedTuple):
 
     table: Table
     responses: ResponseArrays | None
-    layers: NDArray  # by epoch and layer
-    empty: NDArray[np.float64]  # by epoch, for skipping those without an attempt
+    in_force: NDArray[np.int64]  # by epoch and layer: the first site, and the one after the last
     first_site: NDArray[np.int64]  # by layer, then their total
     nodes: NDArray[np.uint32]  # by site and place; the third is left out if no site needs it
     weight: NDArray[np.float64]  # by site; empty if all are 1, which saves much memory
-    alias: NDArray
+    tried: NDArray[np.uint32]  # the nodes of the sites that make attempts: one link of each edge
+    alias: NDArray  # for drawing those by weight
+    layers: NDArray  # of those, by epoch
+    empty: NDArray[np.float64]  # by epoch, for skipping those without an attempt
     live: NDArray[np.bool_]  # by state: whether a node in it can ever have a rate
     event_cost: NDArray[np.int64]  # by network: a guess at the work of one direct event
     start_cost: NDArray[np.int64]  # and at that of adding up all rates
@@ -75,10 +77,6 @@ def lay_out(chain: Chain, epochs: Epochs) -> RateArrays:
     blocks = np.array(
         [np.clip([0, *sites.bounds], own.start, own.stop) - own.start for own in rows]
     )
-    strength = np.zeros((len(layers), len(sites.bounds)))
-    for number, bounds in enumerate(blocks):
-        filled = np.diff(bounds) > 0
-        strength[number, filled] = np.add.reduceat(weights[number], bounds[:-1][filled])
     blocks += first_site[:-1, None]
 
     # Where every link has a like one back, an attempt tries both, and half as many are needed.
@@ -87,22 +85,34 @@ def lay_out(chain: Chain, epochs: Epochs) -> RateArrays:
         links and _is_symmetric(nodes, weight, own, len(chain.initial))
         for links, own in zip(of_links, blocks, strict=True)
     ]
-    strength[both_ways] /= 2
     rules = [each._replace(both_ways=both) for each, both in zip(layers, both_ways, strict=True)]
     table = make_table(chain, epochs.regimes, rules)
 
-    in_force = np.arange(len(layers)), np.outer(epochs.spans["network"] + 1, of_links)
+    tried = np.flatnonzero(
+        (nodes[:, 0] < nodes[:, 1]) | np.repeat(np.logical_not(both_ways), np.diff(first_site))
+    )
+    tried_blocks = np.searchsorted(tried, blocks)
+    strength = np.diff(tried_blocks).astype(float)
+    alias = np.empty(0, ALIAS)
+    if not all_one:
+        filled = strength > 0
+        strength[filled] = np.add.reduceat(weight[tried], tried_blocks[:, :-1][filled])
+        alias = alias_table(weight[tried], tried_blocks.ravel())
+
+    now = np.arange(len(layers)), np.outer(epochs.spans["network"] + 1, of_links)
     bound = bounds_of(table)[epochs.spans["regime"]]
-    by_epoch = make_layers(blocks[in_force], np.diff(blocks)[in_force], bound, strength[in_force])
+    by_epoch = make_layers(tried_blocks[now], np.diff(tried_blocks)[now], bound, strength[now])
     return RateArrays(
         table,
         lay_out_responses(chain),
-        by_epoch,
-        chances_of_no_attempt(by_epoch, epochs.spans),
+        np.stack([blocks[now], blocks[:, 1:][now]], axis=2),
         first_site,
         nodes,
         weight,
-        np.empty(0, ALIAS) if all_one else alias_table(weight, blocks.ravel()),
+        nodes.take(tried, axis=0),
+        alias,
+        by_epoch,
+        chances_of_no_attempt(by_epoch, epochs.spans),
         live_states(chain),
         *_guess_costs(chain),
         len(chain.initial),

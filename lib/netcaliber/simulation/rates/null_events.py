@@ -31,7 +31,7 @@ def null_events(
     table = arrays.table
     layers = arrays.layers[run.epoch]
     now = run.time
-    attempts = work.batch[: draw_attempts(layers, arrays.alias, arrays.nodes, run, work.batch)]
+    attempts = work.batch[: draw_attempts(layers, arrays.alias, arrays.tried, run, work.batch)]
     prefetch_counts(arrays.responses, work.counts, attempts)
     values = table.value[run.regime]
     fired = _apply(

@@ -101,8 +101,7 @@ def take_steps_with_activity(
 @inlined
 def _group_of(arrays: ActivityArrays, run: np.record, node: int) -> tuple[int, int]:
     """Give the first site that a node leads in the network in force, and the one after its last."""
-    first = arrays.bounds[run.network]
-    return places_between(arrays.led, node, first, arrays.bounds[run.network + 1] - first)
+    return places_between(arrays.led, node, arrays.bounds[run.network :])
 
 
 @inlined
