@@ -79,21 +79,29 @@ def draw_attempts(
     """
     never_inline()
     key = next_bits(run)  # the batch has random numbers of its own
-    count = _draw_times(layers[-1].rate, key, run, batch)
-    run.effort += ATTEMPT * count
-
+    rate = layers[-1].rate
+    least_product = np.exp(-min(rate * (run.end - run.time), 700.0))  # an underflow is slow
     first_limit = layers[0].limit
-    for number in range(count):
-        point = np.int64(random_bits(key, BATCH + number) >> np.uint64(2))  # below _POINTS
+    product = 1.0
+    count = 0
+    for number in range(BATCH):
+        product *= uniform(random_bits(key, 3 * number))
+        if product < least_product:  # its time is past the end
+            break
+        count += 1
+        point = np.int64(random_bits(key, 3 * number + 1) >> np.uint64(2))  # below _POINTS
         which = np.uint64(point >= first_limit)  # without a branch, for two layers
         while point >= layers[which].limit:
             which += np.uint64(1)
         layer = layers[which]
         attempt = batch[number]
+        attempt.product = product
         attempt.layer = which
         attempt.chance = (point - layer.before) * layer.scale
-        attempt.site = layer.first + below(random_bits(key, 2 * BATCH + number), layer.count)
+        attempt.site = layer.first + below(random_bits(key, 3 * number + 2), layer.count)
         prefetch(nodes, attempt.site)
+    run.time = run.end if count < BATCH else min(run.time - np.log(product) / rate, run.end)
+    run.effort += ATTEMPT * count
 
     # Each wait for memory has a short loop of its own, in which many of them overlap.
     if len(alias):
@@ -106,20 +114,6 @@ def draw_attempts(
         site = nodes[attempt.site]
         attempt.nodes[0], attempt.nodes[1], attempt.nodes[2] = site[0], site[1], site[third]
     return count
-
-
-@inlined
-def _draw_times(rate: float, key: np.uint64, run: np.record, batch: NDArray) -> int:
-    least_product = np.exp(-min(rate * (run.end - run.time), 700.0))  # an underflow is slow
-    product = 1.0
-    for number in range(len(batch)):
-        product *= uniform(random_bits(key, number))
-        if product < least_product:  # its time is past the end
-            run.time = run.end
-            return number
-        batch[number].product = product
-    run.time = min(run.time - np.log(product) / rate, run.end)
-    return len(batch)
 
 
 @inlined
