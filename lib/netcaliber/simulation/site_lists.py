@@ -32,4 +32,4 @@ def places_between(lists: SiteLists, which: int, bounds: NDArray) -> tuple[int, 
     if not lists.changes:
         return low, high  # type: ignore[return-value]
     sites = lists.sites[low:high]
-    return low + np.searchsorted(sites, bounds[0]), low + np.searchsorted(sites, bounds[1])  # type: ignore[return-value]
+    return low + np.searchsorted(sites, bounds[0]), low + np.searchsorted(sites, bounds[1])

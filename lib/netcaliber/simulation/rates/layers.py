@@ -66,42 +66,31 @@ class RateArrays(NamedTuple):
 
 def lay_out(chain: Chain, epochs: Epochs) -> RateArrays:
     """Lay out a model with rates."""
-    sites = chain.sites
+    event_cost, start_cost = _guess_costs(chain)
     layers, rows, weights = zip(*_split_into_layers(chain), strict=True)
+    table = make_table(chain, epochs.regimes, layers)
     first_site = np.cumsum([0, *map(len, weights)])
     width = 3 if len(chain.cells[3].value) else 2
-    nodes = pad(np.concatenate([sites.nodes[own, :width] for own in rows]))
+    nodes = pad(np.concatenate([chain.sites.nodes[own, :width] for own in rows]))
     all_one = all((each == 1).all() for each in weights)
     weight = np.empty(0) if all_one else np.concatenate(weights)
-    # A layer's *blocks* are its sites that are always in force, and then those of each network.
-    blocks = np.array(
-        [np.clip([0, *sites.bounds], own.start, own.stop) - own.start for own in rows]
-    )
-    blocks += first_site[:-1, None]
+    blocks = first_site[:-1, None] + [_blocks_of(chain, own) for own in rows]
 
-    # Where every link has a like one back, an attempt tries both, and half as many are needed.
-    of_links = np.array([layer.cells.before.shape[1] == 2 for layer in layers])
-    both_ways = [
-        links and _is_symmetric(nodes, weight, own, len(chain.initial))
-        for links, own in zip(of_links, blocks, strict=True)
-    ]
-    rules = [each._replace(both_ways=both) for each, both in zip(layers, both_ways, strict=True)]
-    table = make_table(chain, epochs.regimes, rules)
-
-    tried = np.flatnonzero(
-        (nodes[:, 0] < nodes[:, 1]) | np.repeat(np.logical_not(both_ways), np.diff(first_site))
-    )
+    # Where a rule is read both ways, one link of each edge makes the attempts of both.
+    one_way = np.repeat([not layer.both_ways for layer in layers], np.diff(first_site))
+    tried = np.flatnonzero(one_way | (nodes[:, 0] < nodes[:, 1]))
     tried_blocks = np.searchsorted(tried, blocks)
-    strength = np.diff(tried_blocks).astype(float)
+    count = np.diff(tried_blocks)
+    strength = count.astype(float)
     alias = np.empty(0, ALIAS)
     if not all_one:
-        filled = strength > 0
-        strength[filled] = np.add.reduceat(weight[tried], tried_blocks[:, :-1][filled])
+        strength[count > 0] = np.add.reduceat(weight[tried], tried_blocks[:, :-1][count > 0])
         alias = alias_table(weight[tried], tried_blocks.ravel())
 
-    now = np.arange(len(layers)), np.outer(epochs.spans["network"] + 1, of_links)
+    of_links = [layer.cells is chain.cells[2] for layer in layers]
+    now = np.arange(len(layers)), np.outer(epochs.spans["network"] + 1, of_links)  # block by epoch
     bound = bounds_of(table)[epochs.spans["regime"]]
-    by_epoch = make_layers(tried_blocks[now], np.diff(tried_blocks)[now], bound, strength[now])
+    by_epoch = make_layers(tried_blocks[now], count[now], bound, strength[now])
     return RateArrays(
         table,
         lay_out_responses(chain),
@@ -114,7 +103,8 @@ def lay_out(chain: Chain, epochs: Epochs) -> RateArrays:
         by_epoch,
         chances_of_no_attempt(by_epoch, epochs.spans),
         live_states(chain),
-        *_guess_costs(chain),
+        event_cost,
+        start_cost,
         len(chain.initial),
     )
 
@@ -135,17 +125,24 @@ def _split_into_layers(chain: Chain) -> Iterator[tuple[Layer, slice, NDArray[np.
             weight = sites.weight[own]
             if has_factors:
                 weight = weight * chain.site_factor[sites.table[own], terms[0]]
-            yield Layer(cells, np.flatnonzero(np.isin(cells.term, terms))), own, weight
+            both_ways = size == 2 and _is_symmetric(chain, own, weight)
+            yield Layer(cells, np.flatnonzero(np.isin(cells.term, terms)), both_ways), own, weight
 
 
-def _is_symmetric(nodes: NDArray, weight: NDArray, blocks: NDArray, node_count: int) -> bool:
-    """Tell whether each link has a reverse of its weight, in its own block."""
-    own = slice(blocks[0], blocks[-1])
-    size = node_count * (len(blocks) - 1)  # of a matrix with the blocks along its diagonal
-    corners = np.arange(0, size, node_count, dtype=sparse.get_index_dtype(maxval=size))
-    ends = np.add(nodes[own, :2].T, corners.repeat(np.diff(blocks)), dtype=corners.dtype, order="C")
-    entries = weight[own] if len(weight) else np.ones(ends.shape[1], bool)
+def _blocks_of(chain: Chain, own: slice) -> NDArray[np.int64]:
+    """Give the bounds of a layer's *blocks*: its sites always in force, then each network's."""
+    return np.clip([0, *chain.sites.bounds], own.start, own.stop) - own.start
+
+
+def _is_symmetric(chain: Chain, own: slice, weight: NDArray[np.float64]) -> bool:
+    """Tell whether each link has a reverse of its weight, in its own network."""
+    counts = np.diff(_blocks_of(chain, own))
+    size = len(chain.initial) * len(counts)  # of a matrix with the networks along its diagonal
+    corners = np.arange(0, size, len(chain.initial), dtype=sparse.get_index_dtype(maxval=size))
+    ends = np.add(chain.sites.nodes[own, :2].T, corners.repeat(counts), order="C")
+    entries = np.ones(len(weight), bool) if (weight == weight[:1]).all() else weight
     matrix = sparse.csr_array((entries, ends), (size, size))
+    del ends  # which would otherwise set the peak of memory
     return (matrix != matrix.T).nnz == 0
 
 

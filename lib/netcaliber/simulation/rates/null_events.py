@@ -9,7 +9,7 @@ total value of any column. For each attempt, in order of time:
 
 A cell thus fires at the rate weight × bound × value / bound, which is its true rate. No rate has to
 be kept up to date, so an attempt costs the same at any degree. On an undirected edge, the column
-holds the cells of both directions, so that one attempt tries them both.
+holds the cells of both directions, so that the attempts on one of its links serve them both.
 """
 
 import numpy as np
@@ -35,7 +35,7 @@ def null_events(
     prefetch_counts(arrays.responses, work.counts, attempts)
     values = table.value[run.regime]
     fired = _apply(
-        arrays.nodes.shape[1] == 3,
+        arrays.tried.shape[1] == 3,
         table.first_cell,
         table.cells,
         values,
