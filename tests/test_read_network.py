@@ -296,7 +296,7 @@ def test_matrix_market_as_scipy_writes_it(read, tmp_path):
         ("source,target\n", "no rows"),
         ("a\nb\nc", "line 1: A row needs a source and a target"),
         ("# x\nsource,target\n\na,b\nTotal,\n", "line 5: A row needs"),
-        ('source,target,note\na,b,"x\ny"\nc,,z', "line 4: A row needs"),
+        ('source,target,note\na,b,"x\ny"\nc,,z', "line 4: A row needs.*this has 'c .  . z'"),
         ("source,target,weight\na,b,1\nb,c,heavy", "line 3: 'heavy' in the column 'weight'"),
         ("source,target,weight\na,b,1,5", "line 2: This row has more fields"),
         ("a,b\n" * 300 + "a,b,c,d", "line 301: This row has more fields"),

@@ -135,9 +135,9 @@ def filled(table: pd.DataFrame, names: list, need: str) -> NDArray:
     """Give the cells of some columns, refusing an empty one or one that runs over several lines."""
     cells = table.reindex(columns=names, fill_value="").to_numpy(object)
     refuse(
-        table[~cells.all(axis=1)],
-        f"A row needs {need}. Complete this one or remove it. If its fields were not told apart, "
-        "give separator=.",
+        table[~cells.all(axis=1)].apply(" | ".join, axis=1),
+        f"A row needs {need}, and this has {{}}. Complete it or remove it. If its fields were not "
+        "told apart, give separator=.",
     )
     refuse(
         table[["\n" in text for text in cells.sum(axis=1)]],

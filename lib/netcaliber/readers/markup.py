@@ -124,7 +124,10 @@ def between(
     lines = lines or [None] * len(links)
     ends = [str(link.pop(end, "")) for link in links for end in ("source", "target")]
     named = pd.Series(ends, np.repeat(lines, 2), object)
-    refuse(named[~named.isin(name_of)], "An edge names {}, which is not among the nodes.")
+    refuse(
+        named[~named.isin(name_of)],
+        "An edge names {}, which is not among the nodes. Give each a source and a target that are.",
+    )
     return Edges(named.map(name_of), pd.DataFrame(links, lines), arrows, declared)
 
 

@@ -94,11 +94,12 @@ def numbers(column: pd.Series) -> NDArray[np.float64]:
     with suppress(ValueError):  # plain numbers throughout, which is many times quicker
         if marks == "." and "_" not in text:
             return cells.astype(float)
+    hint = ", or has another decimal mark than expected" if file.decimal or "," in text else ""
     return _read_column(
         column,
         number,
         marks,
-        "is not a number, or lacks the decimal mark of the others.",
+        f"is not a number{hint}.",
         "could be {:g} or {:g}. Write the numbers another way. read_network, read_contacts and "
         "read_observations also take decimal='.' or decimal=','.",
     )
@@ -157,7 +158,7 @@ def read_times(column: pd.Series) -> tuple[NDArray[np.float64], bool]:
         return numbers(column), False
     dayfirst = current_file().dayfirst
     orders = [_DAY_FIRST if dayfirst else _MONTH_FIRST]
-    if dayfirst is None:
+    if dayfirst is None and any(map(_DAY_FIRST.fullmatch, column)):
         orders.append(_DAY_FIRST)
         # In 24/03/01, even the year could be either.
         _refuse(column[column.str.match(r"\d\d?[-/]\d\d?[-/]\d\d\b")], _AMBIGUOUS_DATE)
