@@ -345,7 +345,7 @@ def test_maxent_drains_a_cell_in_proportion_to_what_it_holds():
     agree = np.array([[0.5 - rare, rare], [rare, 0.5 - rare]])
     closure.singles(state)[:] = 0.5
     closure.joints(state)[:] = agree, agree[::-1], agree
-    change = closure.change(state, 0)
+    change = closure.change(state, closure.tabulate(0))
     assert (change > -10 * state).all()
     close(closure.joints(change).sum(axis=2), closure.singles(change)[closure.ends[:, 0]], 1e-14)
 

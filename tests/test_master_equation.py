@@ -180,7 +180,7 @@ def test_too_many_links_that_can_change_either_end_are_refused():
         ({"multipliers": {"infect": 1}}, "Did you mean 'infection'"),
         ({"multipliers": {"infection": math.nan}}, "must be a number"),
         ({"multipliers": {"infection": -1000}}, "from -700 up"),
-        ({"multipliers": [1, 2]}, "interaction: number"),
+        ({"multipliers": [1, 2]}, "each interaction's name to a number"),
     ],
 )
 def test_bad_arguments_are_refused(arguments, message):

@@ -19,8 +19,8 @@ def follow(
     state: State,
     advance: Callable[[State, int, list[float]], Iterator[State]],
     intervene: Callable[[State, Indices, Indices], State],
-) -> Iterator[State]:
-    """Yield a method's state at each time, given its state before time 0.
+) -> Iterator[tuple[float, State]]:
+    """Yield each time with a method's state then, given its state before time 0.
 
     ``advance(state, epoch, stops)`` is given the state at the first of some times in one epoch,
     and yields it at each of the others. ``intervene(state, nodes, new)`` applies a map.
@@ -31,10 +31,11 @@ def follow(
         if epoch in chain.maps:
             state = intervene(state, *chain.maps[epoch])
         end = starts[epoch + 1 : epoch + 2]  # which the last epoch does not have
-        states = advance(state, epoch, [starts[epoch], *recorded.tolist(), *end])
-        for stop, state in enumerate(states):
-            if stop < len(recorded):
-                yield state
+        stops = [*recorded.tolist(), *end]
+        states = advance(state, epoch, [starts[epoch], *stops])
+        for time, state in zip(stops, states, strict=True):
+            if time not in end:
+                yield time, state
 
 
 def site_values(chain: Chain, epoch: int, size: int) -> tuple[Indices, Array]:

@@ -1,15 +1,14 @@
 """The master equation as a SciPy matrix, for the questions that linear algebra answers."""
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..errors import unknown
 from ..model import Model
-from ..model.numbers import non_negative
+from ..model.labels import by_interaction
+from ..model.numbers import as_number, non_negative
 from ..results.request import make_request
 from . import exact
 from .epochs import Array, Indices
@@ -78,7 +77,7 @@ def master_equation(
     request = make_request(model, [non_negative(time, "time")], (), [], memory_limit)
     chain = model.chain
     chain.refuse("master_equation", "adaptive")
-    tilt = _by_interaction(model, {} if multipliers is None else multipliers)
+    tilt = _check_multipliers(list(model.process.values), multipliers)
     if reason := exact.memory_refusal(model, request, vectors=2 * len(model.nodes), matrices=2):
         raise ValueError(f"master_equation {reason}. Take fewer nodes, or use simulate().")
     matrix = transition_matrix(chain, chain.sites.epoch_at(request.times[0]), tilt)
@@ -87,15 +86,12 @@ def master_equation(
     return MasterEquation(matrix, configurations, initial)
 
 
-def _by_interaction(model: Model, multipliers: Mapping[str, float]) -> tuple[float, ...]:
-    if not isinstance(multipliers, Mapping):
-        raise TypeError(f"multipliers must be {{interaction: number}}, not {multipliers!r}.")
-    for name, value in multipliers.items():
-        if name not in model.process.values:
-            raise unknown("interaction", name, model.process.values, "multipliers")
-        if not isinstance(value, Real) or not value >= -_MOST_MULTIPLIER:
+def _check_multipliers(names: list[str], multipliers: object) -> tuple[float, ...]:
+    given = by_interaction(multipliers, names, "multipliers")
+    for name, value in given.items():
+        if not as_number(value) >= -_MOST_MULTIPLIER:
             raise ValueError(
                 f"The multiplier of {name!r} must be a number from {-_MOST_MULTIPLIER} up, not "
                 f"{value!r}."
             )
-    return tuple(float(multipliers.get(name, 0)) for name in model.process.values)
+    return tuple(float(given.get(name, 0)) for name in names)

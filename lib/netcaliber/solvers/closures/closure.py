@@ -38,14 +38,6 @@ class Closure(ABC):
         self.initial = chain.initial if initial is None else initial
         # By node, old state and new: the chance of that change in one step, or its rate.
         self.flow = np.zeros((*self.initial.shape, len(chain.shown)))
-        self._epoch = -1
-
-    def in_epoch(self, epoch: int) -> Any:
-        """Give what `tabulate` gives, which is kept until another epoch is asked for."""
-        if epoch != self._epoch:
-            self._tables = self.tabulate(epoch)
-            self._epoch = epoch
-        return self._tables
 
     def sites(self, epoch: int, size: int) -> tuple[NDArray[np.uint32], Array]:
         """Give the nodes of each site of a size, and the rates or chances by site and cell."""
@@ -55,16 +47,15 @@ class Closure(ABC):
 
     @abstractmethod
     def tabulate(self, epoch: int) -> Any:
-        """Lay out the values of an epoch's sites as the kernels read them."""
+        """Lay out the values of an epoch's sites as the `tables` that `change` reads."""
 
     @abstractmethod
-    def change(self, state: Array, epoch: int) -> Array:
+    def change(self, state: Array, tables: Any) -> Array:
         """Give the change in one step, or the rate of change, as a new array. Fill `flow` too."""
 
     def joint(self, state: Array, pairs: NDArray) -> Array:
         """Give the joint probabilities of some pairs of distinct nodes, by pair and two states."""
-        first, second = self.singles(state)[pairs.T]
-        return first[:, :, None] * second[:, None]
+        return np.einsum("pa,pb->pab", *self.singles(state)[pairs.T])
 
     def intervene(self, state: Array, nodes: Indices, new: Indices) -> Array:
         """Move each of these nodes from the state h to ``new[k, h]``, in place."""
@@ -90,16 +81,17 @@ class Closure(ABC):
 
     def advance(self, state: Array, epoch: int, stops: list[float]) -> Iterator[Array]:
         """Make discrete steps in place, and yield the state at each stop but the first."""
+        tables = self.tabulate(epoch)
         for now, stop in pairwise(map(int, stops)):
             for done in range(now, stop, self.steps_at_once):
-                self.step(state, epoch, min(self.steps_at_once, stop - done))
+                self.step(state, tables, min(self.steps_at_once, stop - done))
                 report(done)
             yield state
 
-    def step(self, state: Array, epoch: int, steps: int) -> None:
+    def step(self, state: Array, tables: Any, steps: int) -> None:
         """Make some steps in place. Each renormalises, so that round-off cannot build up."""
         for _ in range(steps):
-            state += self.change(state, epoch)
+            state += self.change(state, tables)
             self.renormalise(state)
 
     def renormalise(self, state: Array) -> None:
@@ -173,11 +165,10 @@ def add_flow(flow: Array, change: Array) -> None:
 @kernel(allocates=False)
 def normalise_rows(singles: Array) -> None:
     """Make each node's probabilities a distribution."""
-    for node in range(len(singles)):
-        total = 0.0
-        for state in range(singles.shape[1]):
-            if singles[node, state] < _NEGLIGIBLE:
-                singles[node, state] = 0.0
-            total += singles[node, state]
-        for state in range(singles.shape[1]):
-            singles[node, state] /= total
+    for row in singles:
+        for state, chance in enumerate(row):
+            if chance < _NEGLIGIBLE:
+                row[state] = 0.0
+        total = row.sum()
+        for state in range(len(row)):
+            row[state] /= total

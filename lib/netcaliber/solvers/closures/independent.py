@@ -40,9 +40,8 @@ class IndependentNodes(Closure):
 
     def __init__(self, chain: Chain, initial: Array | None = None) -> None:
         super().__init__(chain, initial)
-        cells = sum(each.before.size for each in chain.cells.values())
-        work = len(chain.sites.weight) * cells + self.flow.size
-        self.steps_at_once = 1 + _WORK_PER_CALL // work
+        work = len(chain.sites.weight) * sum(each.before.size for each in chain.cells.values())
+        self.steps_at_once = 1 + _WORK_PER_CALL // (work + self.flow.size)
 
     def tabulate(self, epoch: int) -> tuple:
         return tuple(
@@ -50,14 +49,14 @@ class IndependentNodes(Closure):
             for size, cells in self.chain.cells.items()
         )
 
-    def change(self, state: Array, epoch: int) -> Array:
+    def change(self, state: Array, tables: tuple) -> Array:
         change = np.zeros(self.initial.shape)
-        _change(self.singles(state), change, self.flow, self.in_epoch(epoch))
+        _change(self.singles(state), change, self.flow, tables)
         return change.ravel()
 
-    def step(self, state: Array, epoch: int, steps: int) -> None:
+    def step(self, state: Array, tables: tuple, steps: int) -> None:
         # Compiled, since a step here can cost far less than a call from Python.
-        _steps(self.singles(state), steps, self.flow, self.in_epoch(epoch))
+        _steps(self.singles(state), steps, self.flow, tables)
 
 
 @kernel(allocates=False)

@@ -51,7 +51,7 @@ class Integrator:
     def advance(self, state: Array, epoch: int, stops: list[float]) -> Iterator[Array]:
         """Yield the state at each stop but the first."""
         # Each epoch has a clock of its own, so that a late one can still take short steps.
-        self._epoch, self._start = epoch, stops[0]
+        self._tables, self._start = self._closure.tabulate(epoch), stops[0]
         solvers = self._steps(state, stops[-1] - stops[0], last=stops[-1] == self._end)
         reached = 0.0
         for time in np.subtract(stops[1:], stops[0]):
@@ -71,14 +71,14 @@ class Integrator:
             _release(solver)
 
     def _change(self, _: float, state: Array) -> Array:
-        change = self._closure.change(state, self._epoch)
+        change = self._closure.change(state, self._tables)
         change += self._source
         return change
 
     def _steps(self, state: Array, duration: float, last: bool) -> Iterator[OdeSolver]:
         """Yield the solver after each of its steps through one epoch."""
         closure = self._closure
-        self._fastest = fastest_growth(closure, state, self._epoch, self._amplified)
+        self._fastest = fastest_growth(closure, state, self._tables, self._amplified)
         unfilled = self._amplified & (closure.singles(state) <= 0)
         longest = 1 / self._fastest if unfilled.any() else np.inf
         first = self._step_size and min(self._step_size, duration, longest)

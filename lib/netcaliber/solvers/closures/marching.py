@@ -18,8 +18,7 @@ def march(closure: Closure, request: Request) -> Iterator[dict[str, Array]]:
     shown = np.eye(chain.shown.max() + 1)[chain.shown]  # a product with this sums the stages
     copies = len(chain.initial) // len(closure.initial)
     stepper = closure.stepper(times[-1])
-    states = follow(chain, times, closure.start(), stepper.advance, stepper.intervene)
-    for time, state in zip(times, states, strict=True):
+    for time, state in follow(chain, times, closure.start(), stepper.advance, stepper.intervene):
         marginals = closure.marginals(state)
         probability = closure.singles(marginals).dot(shown).repeat(copies, axis=0)
         snapshot = {"probability": probability}
@@ -33,7 +32,7 @@ def march(closure: Closure, request: Request) -> Iterator[dict[str, Array]]:
             links = chain.links(chain.sites.epoch_at(time)) // copies
             snapshot["links"] = shown.T @ closure.joint(marginals, links).sum(axis=0) @ shown
         if "successive" in request.record and time < times[-1]:
-            closure.change(state, chain.sites.epoch_at(time))
+            closure.change(state, closure.tabulate(chain.sites.epoch_at(time)))
             joint = successive(closure.flow, probability, chain, time).clip(0)
             if copies > 1:  # a map at the next step has moved some nodes, and all share that
                 joint[:] = joint.mean(axis=0)

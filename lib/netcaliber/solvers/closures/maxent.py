@@ -85,14 +85,14 @@ class AllPairs(LinkedPairs):
         triples = [self.find(np.column_stack(ends)) for ends in [(i, j), (j, k), (k, i), (i, k)]]
         return by_node, by_pair, np.array(triples), self.views[self._by_partner], rates[None]
 
-    def add_triples(self, singles: Array, joints: Array, gain: Array, epoch: int) -> None:
+    def add_triples(self, singles: Array, joints: Array, gain: Array, tables: tuple) -> None:
         joints[joints < _EMPTY] = 0
         padding: Array | float = _EMPTY
         if self.chain.continuous:  # what is below the integrator's error must not steer a triple
             error = np.where(self._amplified, RELATIVE * np.abs(singles), 1)
             padding = self.spread(np.minimum(error, ABSOLUTE) + _EMPTY).take(self.places)
         padded = np.sqrt(joints**2 + padding**2)
-        _add_triples(gain, joints, padded, SWEEPS, *self.in_epoch(epoch)[2:])
+        _add_triples(gain, joints, padded, SWEEPS, *tables[2:])
 
     def renormalise(self, state: Array) -> None:
         if self.singles(state).min() < SMALL:
@@ -164,14 +164,11 @@ def _add_triples(
             _scale(g, jk, h, f, total)
             _scale(h, ki, f, g, total)
         # Cut the triple down, so that it vanishes with each cell of the actual ρ_ij and ρ_ki. The
-        # cut is smooth, and of second order in the misfit, unlike min(1, 1 / excess).
+        # cut is smooth, and of second order in the misfit, unlike min(1, fitted / f).
         _scale(fitted, ij, g, h, total)
-        for x, y in np.ndindex(states, states):
-            for lane in range(_LANES):
-                excess = f[x, y, lane] / fitted[x, y, lane]
-                f[x, y, lane] *= 2 / (excess + 1 / excess) * actual_ij[x, y, lane] / ij[x, y, lane]
-                h[x, y, lane] *= actual_ki[x, y, lane] / ki[x, y, lane]
-                moved[x, y, lane] = 0.0
+        f *= 2 / (f / fitted + fitted / f) * actual_ij / ij
+        h *= actual_ki / ki
+        moved.fill(0.0)
         for view, (x, z, new, _) in enumerate(views):
             # What the triple now lacks of ρ_ki is shared out as j is distributed given i.
             for lane in range(_LANES):

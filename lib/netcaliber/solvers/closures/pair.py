@@ -26,24 +26,21 @@ from ...results.request import Request
 from ..epochs import Array, Indices
 from .closure import add_flow, common_refusal, site_bytes
 from .marching import march
-from .pairs import ALONE, PairClosure, linked_pairs, three_node_refusal
+from .pairs import ALONE, PairClosure, linked_pairs, list_views, three_node_refusal
 
 
 def refusal(model: Model, request: Request) -> str | None:
     """Say why this method cannot serve, if it cannot."""
-    return three_node_refusal(model) or memory_refusal(
-        model, request, len(linked_pairs(model.chain))
-    )
+    pairs = len(linked_pairs(model.chain))
+    return three_node_refusal(model) or memory_refusal(model, request, pairs)
 
 
 def memory_refusal(model: Model, request: Request, pairs: int, extra: float = 0) -> str | None:
     """Say why `LinkedPairs` cannot serve, with so many pairs and `extra` bytes beside its own."""
     chain = model.chain
-    cells, views = len(chain.shown) ** 2, len(chain.cells[1].value) + 2 * len(chain.cells[2].value)
-    extra += 64 * pairs * (cells + views + 2)  # the arrays by ordered pair
-    return common_refusal(
-        model, request, chain.initial.size + pairs * cells, extra + site_bytes(chain)
-    )
+    cells, views = len(chain.shown) ** 2, len(list_views(chain)[0])
+    extra += site_bytes(chain) + 64 * pairs * (cells + views + 2)  # the arrays by ordered pair
+    return common_refusal(model, request, chain.initial.size + pairs * cells, extra)
 
 
 def evolve(model: Model, request: Request) -> Iterator[dict[str, Array]]:
@@ -56,18 +53,20 @@ class LinkedPairs(PairClosure):
 
     by_hazards = True  # whether other neighbours act on a pair through their hazards
 
-    def change(self, state: Array, epoch: int) -> Array:
+    def change(self, state: Array, tables: tuple) -> Array:
         joints, singles = state.take(self.places), self.singles(state)
+        # The pair's own margin stands for ρ_i, so that a ratio to it stays within [0, 1].
+        margin = np.maximum(joints, 0).sum(axis=1)
         fixed = self.ordered, self.views, self.by_hazards
-        gain = _gain(singles, joints, self.flow, *fixed, *self.in_epoch(epoch)[:2])
-        self.add_triples(singles, joints, gain, epoch)
+        gain = _gain(singles, joints, margin, self.flow, *fixed, *tables[:2])
+        self.add_triples(singles, joints, gain, tables)
         change = np.zeros(len(state))
         # A pair changes by what it gains as seen from either end.
         np.add(gain[..., ::2].swapaxes(0, 1), gain[..., 1::2], out=self.joints(change).T)
         add_flow(self.flow, self.singles(change))
         return change
 
-    def add_triples(self, singles: Array, joints: Array, gain: Array, epoch: int) -> None:
+    def add_triples(self, singles: Array, joints: Array, gain: Array, tables: tuple) -> None:
         """Add what third nodes do to the first node of each ordered pair, if hazards do not."""
 
 
@@ -75,6 +74,7 @@ class LinkedPairs(PairClosure):
 def _gain(
     singles: Array,
     joints: Array,
+    margin: Array,
     flow: Array,
     ordered: Indices,
     views: Indices,
@@ -88,11 +88,6 @@ def _gain(
     """
     states, _, count = joints.shape
     gain, own = np.zeros(joints.shape), np.zeros(count)
-    # The pair's own margin stands for ρ_i, so that a ratio to it stays within [0, 1].
-    margin = np.zeros((states, count))
-    for a, b in np.ndindex(states, states):
-        for pair in range(count):
-            margin[a, pair] += max(joints[a, b, pair], 0.0)
     flow.fill(0.0)
     for view, (u, v, x, y) in enumerate(views):
         for pair in range(count):
@@ -108,8 +103,8 @@ def _gain(
                 hazard[node] += own[pair]
             else:
                 moving[node] += own[pair]
-        for node in range(len(singles)):
-            moving[node] += hazard[node] * singles[node, u]
+        for node, chance in enumerate(singles[:, u]):
+            moving[node] += hazard[node] * chance
         if by_hazards or v == ALONE:
             for pair, node in enumerate(ordered[:, 0]):
                 own[pair] = hazard[node] - own[pair]  # now the hazard from all but this pair

@@ -115,6 +115,7 @@ class PairClosure(Closure):
 
     def renormalise(self, state: Array) -> None:
         super().renormalise(state)
+        np.maximum(state, 0, out=state)
         _match_margins(self.singles(state), self.joints(state), self.ends)
 
 
@@ -128,8 +129,6 @@ def _match_margins(singles: Array, joints: Array, ends: Indices) -> None:
     states = singles.shape[1]
     rows, columns = np.empty(states), np.empty(states)
     for joint, (i, j) in zip(joints, ends):  # noqa: B905
-        for a, b in np.ndindex(states, states):
-            joint[a, b] = max(joint[a, b], 0.0)
         for a in range(states):
             rows[a] = singles[i, a] / max(joint[a].sum(), singles[i, a], _TINY)
             columns[a] = singles[j, a] / max(joint[:, a].sum(), singles[j, a], _TINY)

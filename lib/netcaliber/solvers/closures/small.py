@@ -45,11 +45,11 @@ def tolerance(closure: Closure, state: Array, followed: NDArray[np.bool_]) -> Ar
     return closure.spread(np.where(small, RELATIVE * singles, ABSOLUTE) + 1e-18 * closure.floor)
 
 
-def fastest_growth(closure: Closure, state: Array, epoch: int, amplified: NDArray) -> float:
+def fastest_growth(closure: Closure, state: Array, tables: tuple, amplified: NDArray) -> float:
     """Bound the rate at which a trace multiplies, by the flows from an even distribution."""
     states = len(amplified)
     even = np.full_like(state, states**-2.0)
     closure.singles(even)[:] = 1 / states
-    closure.change(even, epoch)
+    closure.change(even, tables)
     size = 3 if len(closure.chain.cells[3].value) else 2
     return states**size * closure.flow[:, :, amplified].max(initial=1e-300)

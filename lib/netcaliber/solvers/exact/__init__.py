@@ -113,8 +113,7 @@ def evolve(model: Model, request: Request) -> Iterator[dict[str, Array]]:
                 distribution, _ = step_in(epoch).carry(distribution, stop - now, _TAIL, now)
                 yield distribution
 
-    distributions = follow(chain, times, start(chain), advance, intervene)
-    for time, distribution in zip(times, distributions, strict=True):
+    for time, distribution in follow(chain, times, start(chain), advance, intervene):
         found = snapshot(distribution, chain, request, time)
         if "successive" in request.record and time < times[-1]:
             epoch = chain.sites.epoch_at(time)

@@ -59,7 +59,7 @@ def refusal(model: Model, request: Request) -> str | None:
         )
     changes = len(list_views(chain)[0])
     by_census = _COPIES * pairs * states**2 + changes * (nodes * (states + 2) + states**2 + 1)
-    by_thread = states**2 * (censuses + RUN * (2 * changes + 7))
+    by_thread = states**2 * (censuses + int(RUN) * (2 * changes + 7))
     numbers = censuses * (by_census + states**3) + thread_count() * by_thread + 8 * pairs * changes
     others = replace(request, record=request.record - {"census"})
     return common_refusal(model, others, (pairs + nodes) * states**2 / 10, 8 * numbers)

@@ -1,5 +1,6 @@
 """All censuses of N nodes, and how a change of states leads from one to another."""
 
+from functools import cache, partial
 from itertools import combinations
 
 import numpy as np
@@ -22,20 +23,20 @@ class Censuses:
         self._unit = unit = np.eye(states, dtype=np.int64)
         in_pair = unit[:, :, None, None] + unit[:, None, :, None]
         self.left = np.maximum(self.counts[:, None, None] - in_pair, 0.0)
-        self._steps: dict[tuple[int, int], Indices] = {}
+        self.shifted = cache(partial(_shifted, self.place))
 
     def __len__(self) -> int:
         return self.counts.shape[1]
-
-    def shifted(self, shift: Indices) -> Indices:
-        """Give the place of each census plus a shift, or its own if that sum is no census."""
-        sums = (self.counts.T + shift).tolist()
-        return np.array([self.place.get(tuple(census), own) for own, census in enumerate(sums)])
 
     def carry(self, chances: Array, old: int, new: int) -> Array:
         """Move chances, with censuses along the last axis, as one node goes from `old` to `new`."""
         if old == new:
             return chances
-        if (old, new) not in self._steps:
-            self._steps[old, new] = self.shifted(self._unit[old] - self._unit[new])
-        return chances[..., self._steps[old, new]] * (self.counts[new] > 0)
+        earlier = self.shifted(*self._unit[old] - self._unit[new])
+        return chances[..., earlier] * (self.counts[new] > 0)
+
+
+def _shifted(place: dict[tuple, int], *shift: int) -> Indices:
+    """Give the place of each census plus a shift, or its own if that sum is no census."""
+    sums = np.add(list(place), shift).tolist()
+    return np.array([place.get(tuple(census), own) for own, census in enumerate(sums)])

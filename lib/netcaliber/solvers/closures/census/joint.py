@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import groupby, pairwise
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -13,10 +13,10 @@ from ...epochs import moved
 from ...threads import Threads
 from ..pairs import ALONE, PairClosure, linked_pairs
 from .censuses import Censuses
-from .kernels import RUN, Array, Changes, Indices, Rates, move_pairs, sum_by_node
+from .kernels import Array, Changes, Indices, Rates, move_pairs, sum_by_node
 from .stepping import integrate
 
-_NO_WEIGHT = 1e-14  # a census that holds less keeps it, and is skipped until it holds more
+_NO_WEIGHT = 1e-14  # the censuses at either end of the list are skipped while they hold less
 _SHARE = 20_000  # cells that are worth a thread
 
 
@@ -31,7 +31,7 @@ def _tabulate(views: Indices, reverse: Indices, censuses: Censuses) -> Changes:
     unit = np.eye(states + 1, states, dtype=np.int64)  # whose last row, of zeros, is ALONE's
     moves = unit[views[:, 2:]].sum(axis=1) - unit[views[:, :2]].sum(axis=1)
     shifts, shift = np.unique(moves, axis=0, return_inverse=True)
-    target = np.array([censuses.shifted(each) for each in shifts], np.uint32)
+    target = np.array([censuses.shifted(*each) for each in shifts], np.uint32)
     share = (1 + np.sign(reverse - np.arange(len(views)))) / 2
     share = np.where(views[:, 1] == ALONE, 1, share) * moves.any(axis=1)
     ways = np.zeros((len(views), states, states, len(censuses)))
@@ -79,31 +79,28 @@ class Joint(PairClosure):
         if not self.chain.continuous:
             yield from super().advance(cells, epoch, stops)
             return
+        euler = partial(self.step, cells, self.tabulate(epoch))
         for now, stop in pairwise(stops):
-            euler = partial(self.step, cells, epoch)
             self._step_size = integrate(cells, euler, now, stop - now, self._step_size)
             yield cells
 
-    def step(self, cells: Array, epoch: int, span: float) -> float:  # type: ignore[override]
+    def step(self, cells: Array, rates: Rates, span: float) -> float:  # type: ignore[override]
         """Make an Euler step in place, and give the greatest rate of leaving a cell.
 
         A discrete step has the length 1.
         """
-        live = np.flatnonzero(self.weights(cells) > _NO_WEIGHT).tolist()
-        parts = [list(part) for _, part in groupby(live, lambda n: (n - live[0]) // RUN)]
-        runs = np.array([(part[0], part[-1] + 1 - part[0]) for part in parts], np.uint64)
+        live = np.flatnonzero(self.weights(cells) > _NO_WEIGHT).astype(np.uint64)
         most = 1 + cells[..., 0].size * len(live) // (2 * _SHARE)
-        rates = self.in_epoch(epoch)
-        shared = cells, runs, self._changes, rates, self._sums
+        shared = cells, live[0], live[-1] + 1, self._changes, rates, self._sums
         halves = self._incidence.indptr, self._incidence.indices
         self._threads.run(most, len(self._sums), sum_by_node, *shared, *halves)
         self._made = np.zeros(rates.pair.shape)  # by pair, end and view
         rest = self.ends, self._sums[:, :, -2:].sum(axis=0), float(span), self._made
         return max(self._threads.run(most, len(self.ends), move_pairs, *shared, *rest))
 
-    def change(self, cells: Array, epoch: int) -> Array:
+    def change(self, cells: Array, rates: Rates) -> Array:
         after = cells.copy()
-        self.step(after, epoch, 1.0)
+        self.step(after, rates, 1.0)
         u, _, x, _ = self.views.T
         self.flow.fill(0)
         np.add.at(self.flow.T, (x, u), (self._by_node(self._made) * (u != x)).T)

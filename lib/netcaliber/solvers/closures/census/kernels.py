@@ -1,11 +1,12 @@
 """One step of every pair's chain on (n, x_i, x_j): first sums by node, then the pairs.
 
-Censuses lie along the last axis of every array, and are taken in runs of at most `RUN`, so that
-the inner loops are vector operations within the cache. A run is its first census and its length.
-Both are unsigned, which spares the check for counting from the end. `lanes` counts through a run.
+Censuses lie along the last axis of every array. Those from `start` to `stop` are taken in runs of
+at most `RUN`, so that the inner loops are vector operations within the cache. A run begins at
+`first`, and `lanes` counts through it. All are unsigned, which spares the check for counting from
+the end.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from ....compiled import kernel
 from ...epochs import Array, Indices
 from ..pairs import ALONE
 
-RUN = 128
+RUN: Any = np.uint64(128)
 _TINY = 1e-200  # added to a divisor that is 0 only where the dividend is
 _NEGLIGIBLE = 1e-60  # set to 0, since products of less are subnormal and very slow
 _NOTICEABLE = 1e-10  # the least probability whose rate may shorten a step
@@ -49,14 +50,15 @@ class _View(NamedTuple):
     again: Array  # normalises `given` again, once one more node is known to be in some state
     margin: Array  # P(n, x_i)
     total: Array  # 1 / P(n)
-    spare: Array  # two rows for sums along the way
+    each: Array  # two rows for sums along the way
+    chances: Array
 
 
 @kernel()
 def _empty_view(states: int) -> _View:
     # Rows are taken by index: unpacked ones lose their layout, and the loops run at half the speed.
     joint, rows = np.empty((4, states, states, RUN)), np.empty((3, RUN))
-    return _View(joint[0], joint[1], joint[2], joint[3, 0], rows[0], rows[1:])
+    return _View(joint[0], joint[1], joint[2], joint[3, 0], rows[0], rows[1], rows[2])
 
 
 @kernel(allocates=False, fastmath=_FAST)
@@ -65,7 +67,7 @@ def _condition(
 ) -> None:
     """Fill a view from one pair's cells."""
     states = len(joint)
-    seen, given, again, margin, total, _ = view
+    seen, given, again, margin, total, _, _ = view
     total.fill(_TINY)
     margin.fill(0.0)
     for u in range(states):
@@ -88,7 +90,8 @@ def _condition(
 @kernel(fastmath=_FAST)
 def sum_by_node(
     joints: Array,
-    runs: Indices,
+    start: int,
+    stop: int,
     changes: Changes,
     rates: Rates,
     sums: Array,
@@ -106,12 +109,12 @@ def sum_by_node(
     """
     states = joints.shape[1]
     view = _empty_view(states)
-    seen, given, again, margin, total, _ = view
+    seen, given, again, margin, total, _, _ = view
     for node in range(first_node, last_node):
         halves_here = halves[bounds[node] : bounds[node + 1]]
-        for first, count in runs:
-            lanes = range(count)
-            sums[node, :, :, first : first + count] = 0.0
+        for first in range(start, stop, RUN):
+            lanes = range(min(RUN, stop - first))
+            sums[node, :, :, first : first + RUN] = 0.0
             for half in halves_here:
                 pair, end = divmod(half, 2)
                 _condition(joints[pair], end, first, lanes, changes.one_of, view)
@@ -149,7 +152,7 @@ def _rates_at_end(
 ) -> None:
     """Fill `beside` with one node's rates apart from this pair's link, by change and partner."""
     states = len(leaving)
-    given, again, scale = view.given, view.again, view.spare[0]
+    given, again, scale = view.given, view.again, view.each
     for c, (u, v, _, _) in enumerate(changes.states):
         mine, out = sums[node, c], beside[c]
         own = rates.pair[pair, end, c]
@@ -191,8 +194,7 @@ def _rates_elsewhere(
     moving: Array,
 ) -> None:
     """Add to `moving`, by shift, the rates of changes that touch neither node of the pair."""
-    seen, total = view.seen, view.total
-    each, chances = view.spare[0], view.spare[1]
+    seen, _, _, _, total, each, chances = view
     states = len(seen)
     i, j = sums[ends[pair, 0]], sums[ends[pair, 1]]
     for c, (u, v, _, _) in enumerate(changes.states):
@@ -228,7 +230,8 @@ def _rates_elsewhere(
 @kernel(fastmath=_FAST)
 def move_pairs(
     joints: Array,
-    runs: Indices,
+    start: int,
+    stop: int,
     changes: Changes,
     rates: Rates,
     sums: Array,
@@ -251,8 +254,8 @@ def move_pairs(
     gains = np.zeros(joints.shape[1:])
     fastest = np.zeros(RUN)
     for pair in range(first_pair, last_pair):
-        for first, count in runs:
-            lanes = range(count)
+        for first in range(start, stop, RUN):
+            lanes = range(min(RUN, stop - first))
             leaving.fill(0.0)
             moving.fill(0.0)
             for end in range(1, -1, -1):  # which leaves the view as the first node sees it

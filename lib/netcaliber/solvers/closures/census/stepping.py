@@ -47,13 +47,12 @@ def integrate(cells: Array, euler: Euler, start: float, duration: float, stride:
 
 def _try_step(cells: Array, euler: Euler, span: float, before: Array) -> tuple[float, float]:
     """Make one step. Give its error and the greatest rate met, and stop once that is too great."""
-    error, fastest = 0.0, 0.0
+    error, fastest, watched = 0.0, 0.0, _watch(cells)
     for stage, weight in enumerate(_ERROR_WEIGHTS):
         if stage == 5:
             kept = 0.04 * before + 0.36 * cells
             cells *= 0.4
             cells += 0.6 * before
-        if stage in (0, 5):
             watched = _watch(cells)
         fastest = max(fastest, euler(span / 6))
         if span * fastest > 6:
