@@ -208,7 +208,7 @@ def test_24_nodes_with_two_states_fit_the_default_limit():
 @pytest.mark.parametrize("nodes", [34, 60, 100_000])
 def test_a_large_model_is_refused_with_its_size(nodes):
     model = nc.Model(nc.processes.sis(), nx.path_graph(nodes), {0: "I"})
-    size = rf"needs (\d+ GB|about 10\^\d+ bytes) of memory for 2\^{nodes} configurations"
+    size = rf"needs (\d+ ?GB|about 10\^\d+ bytes) of memory for 2\^{nodes} configurations"
     with pytest.raises(ValueError, match=size + r".*memory_limit.*simulate.*'pair'"):
         nc.solve(model, 1, method="exact")
 
