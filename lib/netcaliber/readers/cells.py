@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from contextlib import suppress
-from itertools import islice, zip_longest
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -41,7 +41,8 @@ def split(text: str) -> pd.DataFrame:
     rows = _rows(text, separator, lines)
     if not rows:
         raise fault("The file has no rows, apart from comments and empty ones.")
-    cells = np.array(list(zip_longest(*rows.values(), fillvalue="")), object).T
+    width = max(map(len, rows.values()))
+    cells = np.array([row + ("",) * (width - len(row)) for row in rows.values()], object)
     used = np.flatnonzero(cells.any(axis=0))
     return pd.DataFrame(cells[:, used[0] : used[-1] + 1], rows, dtype=object)
 
