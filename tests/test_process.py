@@ -148,3 +148,9 @@ def test_a_model_shows_what_it_holds_and_names_stay_text():
     ):
         assert part in html
     assert "<i>" not in html
+
+
+@pytest.mark.parametrize("switch", ["mirror", "synchronous"])
+def test_a_switch_given_as_text_is_refused(switch):
+    with pytest.raises(TypeError, match=f"{switch} must be True or False"):
+        nc.Process(["S", "I"], {"a": "I S -> I I"}, weights={"a": 1}, **{switch: "false"})

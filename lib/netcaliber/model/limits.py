@@ -42,8 +42,7 @@ def check_columns(model: "Model") -> None:
     mend = f"which is over {limit:g}. Lower them."
     most = chain.site_factor.max(axis=0) * chain.time_factor.max(axis=0)  # by term
     if chain.responses:
-        largest = _by_interaction(chain.responses.largest.max(axis=(0, 2)), chain.responses)
-        most[: len(largest)] *= largest
+        most[: len(chain.responses.largest)] *= chain.responses.largest
     for size, cells in chain.cells.items():
         if any(excesses(cells, most[None, cells.term])):  # or else no site need be tried
             for epoch, rows, factors in _cases(chain, size):
@@ -107,9 +106,5 @@ def _neighbourhoods(responses: Responses, network: int) -> tuple[NDArray, NDArra
         node = node[case]
         left = left[case] - number
         entry = entry[case] + np.outer(number, score - first)
-    return node, _by_interaction(responses.table[entry], responses)
-
-
-def _by_interaction(multipliers: NDArray, responses: Responses) -> NDArray[np.float64]:
-    """Turn a last axis by response into one by interaction, with 1 where there is no response."""
-    return np.where(responses.of_interaction >= 0, multipliers[..., responses.of_interaction], 1)
+    response = responses.of_interaction
+    return node, np.where(response >= 0, responses.table[entry[:, response]], 1)

@@ -119,6 +119,9 @@ class Process(Fixed):
         responses: Mapping[str, Response] | None = None,
         synchronous: bool = False,
     ) -> None:
+        for name, switch in {"mirror": mirror or False, "synchronous": synchronous}.items():
+            if switch not in (True, False):  # the text "false" would count as true
+                raise TypeError(f"{name} must be True or False, not {switch!r}.")
         self.states = check_states(states)
         self._rules_of = parse_interactions(interactions, self.states, mirror, rates is not None)
         self.rules = list(chain(*self._rules_of.values()))
@@ -147,8 +150,6 @@ class Process(Fixed):
             name: check_shape(shape, name, self.continuous and self.sizes[name] == {1})
             for name, shape in by_interaction(shapes, self._names, "shapes").items()
         }
-        if synchronous not in (True, False):
-            raise TypeError(f"synchronous must be True or False, not {synchronous!r}.")
         self.synchronous = bool(synchronous)
         if synchronous:
             self._check_synchronous()

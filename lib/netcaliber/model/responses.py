@@ -92,7 +92,7 @@ class Responses(NamedTuple):
     zero: NDArray[np.int64]  # by network, response and node
     table: NDArray[np.float64]
     links: list[sparse.csr_array]  # by network: how many times i counts as a neighbour of j
-    largest: NDArray[np.float64]  # the greatest multiplier, by network, response and node
+    largest: NDArray[np.float64]  # the greatest multiplier, by interaction; 1 without a response
 
 
 def portable(response: Response) -> Response:
@@ -132,9 +132,9 @@ def tabulate(process: "Process", links: Links) -> Responses:
     zeros, largest = [], []
     table = np.empty(0)
     for (name, response), score in zip(process.responses.items(), process.scores, strict=True):
-        zero, most, blocks = _blocks(name, response, score, degree, links, room)
+        zero, blocks = _blocks(name, response, score, degree, links, room)
         zeros.append(len(table) + zero)
-        largest.append(most)
+        largest.append(blocks.max())
         table = np.append(table, blocks)
     return Responses(
         process.response_of,
@@ -142,7 +142,7 @@ def tabulate(process: "Process", links: Links) -> Responses:
         np.stack(zeros, 1),
         table,
         neighbours,
-        np.stack(largest, 1),
+        np.append(largest, 1)[process.response_of],
     )
 
 
@@ -160,8 +160,8 @@ def _neighbours(matrix: sparse.csr_array, links: Links) -> sparse.csr_array:
 
 def _blocks(
     name: str, response: Response, score: NDArray, degree: NDArray, links: Links, room: int
-) -> tuple[NDArray, NDArray, NDArray]:
-    """Give one response's `zero` and `largest`, by network and node, and its table."""
+) -> tuple[NDArray, NDArray]:
+    """Give one response's `zero`, by network and node, and its table."""
     by_node = {}
     for key, given in response.by_node.items():
         if isinstance(unwrap(given), Real):
@@ -193,8 +193,7 @@ def _blocks(
             "It must be finite and not negative. For nodes without neighbours, divide by "
             "numpy.maximum(degree, 1)."
         )
-    starts = np.flatnonzero(above_lowest == 0)
-    return starts[block] - degree * lowest, np.maximum.reduceat(table, starts)[block], table
+    return np.flatnonzero(above_lowest == 0)[block] - degree * lowest, table
 
 
 def _fewest_neighbours(scores: NDArray, length: int) -> NDArray[np.float64]:

@@ -85,10 +85,8 @@ def make_table(
 
     largest = np.broadcast_to(largest_factor, regimes.shape[1])[cells["term"]]
     if chain.responses is not None:
-        by_response = chain.responses.largest.max(axis=(0, 2))
-        largest = largest * np.where(
-            cells["response"] == NO_RESPONSE, 1, by_response[cells["response"]]
-        )
+        by_interaction = chain.responses.largest[cells["effects"]["interaction"][:, 0]]
+        largest = largest * by_interaction
     firsts = np.flatnonzero(np.append(True, cells["fires"][:-1] == 0))
     total = np.zeros(value.shape)
     total[:, firsts] = np.add.reduceat(value * ~cells["backwards"], firsts, axis=1)
