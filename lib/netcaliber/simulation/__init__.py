@@ -15,6 +15,19 @@ Their tools are ``random_numbers``, ``alias``, ``sum_tree``, ``attempts`` and ``
 
 `simulate` counts those changes in a ``tally``, `events` keeps them as a ``log``, and an `Ensemble`
 keeps the states that they lead to. ``workers`` shares the realisations among threads or machines.
+
+Some words are used throughout:
+
+*kernel*
+    One algorithm of simulation. (The decorator ``@kernel`` marks any compiled function.)
+*inner state*
+    A state, or one stage of a wait in it. ``shown`` gives the user's state for each.
+*live state*
+    One in which a node can start an interaction, as the first node of a site.
+*chance*
+    A probability, or, as a variable, the uniform number that selects a cell.
+*effort*
+    Computing time in rough nanoseconds, which is counted and never timed.
 """
 
 from .averages import simulate

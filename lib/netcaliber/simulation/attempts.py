@@ -21,14 +21,14 @@ from .switching import ATTEMPT
 from .table import Table
 
 BATCH = 64  # so that one word has a bit for each attempt
-_POINTS = 2**62  # among which one is drawn, to give an attempt its layer and its chance
+_POINTS = 2**62  # one whole number below this gives an attempt both its layer and its chance
 
-# A layer in one epoch.
+# The attempts on one layer of the table, in one epoch.
 _LAYER = np.dtype(
     [
-        ("first", np.int64),  # of its sites in force
+        ("first", np.int64),  # the first of its sites in force
         ("count", np.int64),
-        ("before", np.int64),  # it is drawn by the points from this one
+        ("first_point", np.int64),  # it is drawn by the points from this one
         ("limit", np.int64),  # to before this one
         ("scale", np.float64),  # its bound, divided by the number of those points
         ("rate", np.float64),  # of the attempts on it and on the layers before it
@@ -36,7 +36,7 @@ _LAYER = np.dtype(
 )
 _ATTEMPT = np.dtype(
     [
-        ("product", np.float64),
+        ("product", np.float64),  # u₁ u₂ ⋯ u_k
         ("chance", np.float64),
         ("layer", np.uint32),
         ("site", np.uint32),
@@ -52,15 +52,18 @@ def bounds_of(table: Table) -> NDArray[np.float64]:
 
 
 def make_layers(first: NDArray, count: NDArray, bound: NDArray, strength: NDArray) -> NDArray:
-    """Lay out the layers by epoch. One makes attempts at the rate `bound` × `strength`."""
+    """Lay out the layers by epoch.
+
+    One makes attempts at the rate `bound` × `strength`, the total weight of its sites.
+    """
     rate = (bound * strength).cumsum(axis=1)
     layers = np.zeros(rate.shape, _LAYER)
     layers["first"] = first
     layers["count"] = count
     layers["rate"] = rate
     layers["limit"] = rate / np.where(rate[:, -1:], rate[:, -1:], 1) * _POINTS
-    layers["before"][:, 1:] = layers["limit"][:, :-1]
-    layers["scale"] = bound / np.maximum(layers["limit"] - layers["before"], 1)
+    layers["first_point"][:, 1:] = layers["limit"][:, :-1]
+    layers["scale"] = bound / np.maximum(layers["limit"] - layers["first_point"], 1)
     return layers
 
 
@@ -97,13 +100,13 @@ def draw_attempts(
         attempt = batch[number]
         attempt.product = product
         attempt.layer = which
-        attempt.chance = (point - layer.before) * layer.scale
+        attempt.chance = (point - layer.first_point) * layer.scale
         attempt.site = layer.first + below(random_bits(key, 3 * number + 2), layer.count)
         prefetch(nodes, attempt.site)
     run.time = run.end if count < BATCH else min(run.time - np.log(product) / rate, run.end)
     run.effort += ATTEMPT * count
 
-    # Each wait for memory has a short loop of its own, in which many of them overlap.
+    # Scattered reads of memory have short loops of their own, so that their delays overlap.
     if len(alias):
         for number in range(count):
             bits = random_bits(key, 3 * BATCH + number)

@@ -16,7 +16,7 @@ EFFECT = np.dtype(
         ("interaction", np.int32),  # or one of the three marks below
         ("before", np.uint8),  # the user's states, in which the stages of a wait do not show
         ("after", np.uint8),
-        ("counts", np.bool_),  # as a firing: true in one row of each event that a user sees
+        ("firing", np.bool_),  # true in just one row of each event that a user sees
         ("backwards", np.bool_),  # whether the rule read the link from its target to its source
     ],
     align=True,
@@ -27,7 +27,8 @@ CHANGE = np.dtype(
         ("effect", EFFECT),
         ("node", np.uint32),
         ("site", np.uint32, 3),  # its nodes, padded with the first
-        # In an adaptive network, a link that changes has a row too, whose node stays as it is.
+        # In an adaptive network, a link that changes has a row too. Its `before` equals its
+        # `after`, and need not be its node's state. Its `site` is source, target and new target.
         ("action", np.uint8),
         ("link", np.uint32),
     ],
@@ -38,7 +39,7 @@ SET = np.int32(-2)  # by an intervention
 END = np.int32(-3)  # of a realisation, at an infinite time
 
 ROWS_BEFORE_A_PAUSE = 2**15
-MOST_IN_A_CALL = 1024
+MOST_IN_A_CALL = 1024  # rows that a kernel may write, beside one for each node
 
 
 @inlined
@@ -60,7 +61,7 @@ def add_change(
     change.effect.interaction = interaction
     change.effect.before = before
     change.effect.after = after
-    change.effect.counts = False
+    change.effect.firing = False
     return change
 
 

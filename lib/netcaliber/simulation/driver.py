@@ -3,7 +3,7 @@
 It starts a realisation, applies the interventions, and within an epoch calls the model's kernel.
 Every few milliseconds, or when the buffer of changes is full, it pauses and returns to Python.
 There the changes are read, and the run can be interrupted or moved to another machine. Where it
-pauses has no bearing on the path.
+pauses has no bearing on the path. The stretch between two pauses is a *turn*.
 """
 
 from collections.abc import Callable, Iterator
@@ -25,8 +25,8 @@ from .start import Start, draw_start, make_start
 from .steps import activity, one_site, synchronous
 
 _EFFORT_BEFORE_A_PAUSE = 10_000_000
-_EFFORT_OF_A_TURN = 10  # of the driver's own loop
-_ALL_NODES = -1  # are candidates
+_EFFORT_OF_A_PASS = 10  # through the driver's own loop
+_ALL_NODES = -1  # in run.candidates, where no shorter list is known
 
 
 def choose_kernel(chain: Chain) -> Callable[[Chain, Epochs], Any]:
@@ -61,13 +61,13 @@ def prepare(chain: Chain) -> Prepared:
 
 
 class Task(NamedTuple):
-    """What the realisations are to do. Those that pause hold their states, to go on from later."""
+    """What the realisations are to do. The last four fields are for ``paused`` alone."""
 
     key: np.uint64  # of the seed
     times: NDArray[np.float64]  # that are recorded; the realisations end at the last
     lists_events: bool = False  # whether every change needs its own time
-    since: float = 0.0
-    held: NDArray[np.uint8] = np.empty((0, 0), np.uint8)  # by realisation and node
+    since: float = 0.0  # the time at which they start
+    held: NDArray[np.uint8] = np.empty((0, 0), np.uint8)  # states, by realisation and node
     chosen: NDArray[np.int64] = np.empty(0, np.int64)  # which of them to run, in order
     begun: bool = False  # whether they go on from `held`, and not from the initial state
 
@@ -81,7 +81,7 @@ class Runner:
         self._run = zeros_apart(1, RUN)
         self._state = zeros_apart(node_count, np.uint8)
         self._work = prepared.arrays.new_work(node_count)
-        # Beside those live in the reference state: the nodes that are drawn, and those set at 0.
+        # Room for the nodes live in the reference state, those drawn, and those set at time 0.
         self._candidates = zeros_apart(3 * node_count, np.uint32)
         self._candidates[: len(prepared.start.live)] = prepared.start.live
 
@@ -101,7 +101,7 @@ class Runner:
     def turns(self, prepared: Prepared, first: int, last: int) -> Iterator[tuple[int, NDArray]]:
         """Run from the realisation `first` to before `last`, some milliseconds at a time.
 
-        Yield the realisation with which each turn began, and its changes. The next overwrites them.
+        Yield each turn's first realisation, and its changes, which the next turn overwrites.
         """
         changes = np.empty(ROWS_BEFORE_A_PAUSE + MOST_IN_A_CALL + 2 * len(self._state), CHANGE)
         first_epoch = np.searchsorted(prepared.epochs.spans["end"], self._task.since, "right")
@@ -143,15 +143,16 @@ def _drive(
     changes: NDArray,
     candidates: NDArray,
 ) -> None:
+    """Take one turn. `runs` holds one record, since only an array carries writes back to Python."""
     run = runs[0]
     until = task.times[-1]
     run.filled = 0
     run.effort = 0
-    first_change = -1  # of the latest realisation, if the buffer has them all
+    first_change = -1  # the latest realisation's first row, if it began in this turn
     while run.number < last:
         if run.filled >= ROWS_BEFORE_A_PAUSE or run.effort >= _EFFORT_BEFORE_A_PAUSE:
             return
-        run.effort += _EFFORT_OF_A_TURN
+        run.effort += _EFFORT_OF_A_PASS
         realisation = task.chosen[run.number] if len(task.chosen) else run.number
 
         if not run.under_way:  # begin a realisation

@@ -10,12 +10,12 @@ from ..model.chain import Chain
 EPOCH = np.dtype(
     [
         ("start", np.float64),
-        ("clock", np.float64),  # the time from which its events are drawn
+        ("clock", np.float64),  # when its events begin: with rates, just after its start
         ("end", np.float64),
         ("network", np.int64),
         ("regime", np.int64),
         ("first_set", np.int64),  # the rows of Epochs.set_node with which it begins
-        ("last_set", np.int64),
+        ("last_set", np.int64),  # the row after them
     ]
 )
 
@@ -23,7 +23,7 @@ EPOCH = np.dtype(
 class Epochs(NamedTuple):
     """The epochs, their time factors, and the interventions with which they begin."""
 
-    spans: NDArray
+    spans: NDArray  # of EPOCH
     regimes: NDArray[np.float64]  # each distinct set of time factors, by regime and term
     set_node: NDArray[np.int64]  # by row: a node that an intervention sets
     set_state: NDArray[np.uint8]  # by row and old state: its new one

@@ -18,7 +18,7 @@ class Counter(Runner):
 
     def __init__(self, prepared: Prepared, recorder: Recorder, task: Task) -> None:
         super().__init__(prepared, task)
-        self._place = recorder.new_place()
+        self._cursor = recorder.new_cursor()
 
     def count(
         self, job: "Job", tally: Tally, first_path: int, first: int, last: int
@@ -28,7 +28,7 @@ class Counter(Runner):
         The tally's paths begin at the realisation `first_path`.
         """
         for realisation, changes in self.turns(job.prepared, first, last):
-            job.recorder.count(self._place, tally, changes, realisation - first_path)
+            job.recorder.count(self._cursor, tally, changes, realisation - first_path)
             yield self.position
 
 
@@ -41,7 +41,7 @@ class Job:
         self.prepared = prepare(model.chain)
         self.recorder = Recorder(model.chain, request, self.prepared.start.reference)
         self.in_lockstep = lockstep.suits(model.chain, request, realisations)
-        self.unit = lockstep.LANES if self.in_lockstep else 1  # of the ranges of realisations
+        self.unit = lockstep.LANES if self.in_lockstep else 1  # ranges come in whole units
 
     def new_counter(self) -> Counter | lockstep.BlockCounter:
         """Make what one thread counts its realisations with."""

@@ -25,7 +25,7 @@ class GivenLinks(NamedTuple):
     adaptive: bool
     undirected: bool  # whether a row stands for an edge, which moves as a whole
 
-    def new_place(self) -> tuple[NDArray, NDArray, NDArray]:
+    def new_cursor(self) -> tuple[NDArray, NDArray, NDArray]:
         """Make what one thread replays on: the recorded time reached, the states and the links."""
         return zeros_apart(1, np.int64), self.reference.copy(), self.links.copy()
 

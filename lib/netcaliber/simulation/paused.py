@@ -78,7 +78,7 @@ def populations_of(model: Model, states: NDArray[np.uint8]) -> NDArray[np.int64]
 def _count_firings(changes: NDArray, firings: NDArray[np.int64]) -> None:
     realisation = 0
     for change in changes:
-        if change.effect.counts:
+        if change.effect.firing:
             firings[realisation, change.effect.interaction] += 1
         realisation += change.effect.interaction == END
 

@@ -15,11 +15,11 @@ from .table import live_states
 class Start(NamedTuple):
     """The initial state."""
 
-    reference: NDArray[np.uint8]  # by node
+    reference: NDArray[np.uint8]  # by node: its likeliest state, or the first if there are seeds
     uncertain: NDArray[np.int64]  # the nodes whose states are drawn independently
     chances: NDArray[np.float64]  # their cumulative probabilities, by state
     seeds: NDArray[np.uint8]  # states, each for a node drawn among those still in the first state
-    shown: NDArray[np.uint8]  # by inner state: the user's state, which has the same number at first
+    shown: NDArray[np.uint8]  # by inner state: the user's state
     nodes: NDArray[np.uint32]  # all of them
     live: NDArray[np.uint32]  # those that can start an interaction in the reference state
 

@@ -101,8 +101,8 @@ def _set_leaf(sums: NDArray[np.float64], size: np.record, entry: int, rate: floa
 
 
 @inlined
-def empty(tree: SumTree) -> None:
-    """Take out all items, in a time that does not depend on the room."""
+def clear(tree: SumTree) -> None:
+    """Take out all items, in a time that does not depend on the tree's capacity."""
     size = tree.size[0]
     for number in range(size.leaves):
         entry = np.int64(tree.leaf_of[tree.item_of[number]])

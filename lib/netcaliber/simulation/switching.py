@@ -1,9 +1,10 @@
 """The choice between null-event draws and the direct method.
 
-The rule: a run changes method once the other one would have saved it more work than it costs to
+The rule: a run changes method once the other one would have saved it more effort than it costs to
 start. Both methods are exact, and the choice looks only at the past, so it leaves the law alone.
 
-Work is counted, not timed, so that a seed fixes the path. The units are roughly nanoseconds.
+Effort is counted, not timed, so that a seed fixes the path. The units are roughly nanoseconds, and
+all kernels count ``run.effort`` in them.
 """
 
 import numpy as np
@@ -19,7 +20,7 @@ DIRECT_START = 8000  # the least for the direct method, so that short runs need 
 
 CHOICE = np.dtype(
     [
-        ("regret", np.float64),  # the work that the other method would lately have saved
+        ("regret", np.float64),  # the effort that the other method would lately have saved
         ("direct", np.bool_),
         ("must_start", np.bool_),  # whether the method has yet to be started
     ],
@@ -36,10 +37,10 @@ def choose(choice: np.record, direct: bool) -> None:
 
 
 @inlined
-def reconsider(choice: np.record, work: int, other_work: float, direct_start: int) -> None:
-    """Set some work beside what the other method would have needed, and change if that pays."""
+def reconsider(choice: np.record, effort: int, other_effort: float, direct_start: int) -> None:
+    """Compare some effort with what the other method would have needed, and change if that pays."""
     if not choice.must_start:  # the cost of starting has been allowed for
-        choice.regret += work - other_work
+        choice.regret += effort - other_effort
     choice.must_start = False
     if choice.regret < 0:
         choice.regret = 0.0

@@ -4,7 +4,8 @@ As in the paper, the states of a site choose a *column*, and each *cell* of that
 that can befall the site. The cells of a column lie one after another, and the last is "no change".
 
 Sites come in *layers*, each with columns of its own. A layer holds sites of one size, and a kernel
-may keep several layers of a size. A site always has three nodes: a smaller one repeats its first.
+may keep several layers of a size; they are not the layers of a multilayer network. A site always
+has three *places* for nodes, and a smaller one fills the rest with its first node.
 
 A *term* is an interaction as it is written, or as it is mirrored; each has its own factors. A
 *regime* is one set of time factors, which all the epochs that have it share. The table's values
@@ -28,9 +29,9 @@ CELL = np.dtype(
         ("fires", np.uint8),  # 1, or 0 for "no change"
         ("backwards", np.bool_),  # whether the rule reads the link from its target to its source
         ("before", np.uint8, 3),  # by place in the site
-        ("difference", np.int8, 3),  # of the new states; 0 in the places that only pad the site
+        ("difference", np.int8, 3),  # new state minus old; 0 in the places that only pad the site
         ("changing", np.uint8),  # how many nodes change
-        ("places", np.uint8, 3),  # those of the nodes that change, and then the others
+        ("places", np.uint8, 3),  # of the nodes that change, and then the others
         ("effects", EFFECT, 3),  # on the nodes in that order
         ("response", np.int16),  # which response multiplies it, or NO_RESPONSE
         ("action", np.uint8),
@@ -52,13 +53,13 @@ class Layer(NamedTuple):
 
 
 class Table(NamedTuple):
-    """The cells of all layers. Arrays by regime and cell hold a column's sum at its first cell."""
+    """The cells of all layers. `total` and `bound` are by regime and a column's first cell."""
 
     first_cell: NDArray[np.uint32]  # by layer and three states
     cells: NDArray
     value: NDArray[np.float64]  # by regime and cell, times its time factor; "no change" has inf
     total: NDArray[np.float64]  # the sum of the values that are read forwards
-    bound: NDArray[np.float64]  # the most that all of the column's values can come to
+    bound: NDArray[np.float64]  # the most that all values can sum to, with factors and responses
 
 
 def make_table(
@@ -119,7 +120,7 @@ def _make_cell(chain: Chain, cells: Cells, row: int, backwards: bool) -> NDArray
     effects["before"] = chain.shown[cell["before"]][cell["places"]]
     effects["after"] = chain.shown[cell["before"] + cell["difference"]][cell["places"]]
     effects["backwards"] = backwards
-    effects["counts"][0] = (effects["before"] != effects["after"]).any() or cell["action"] != KEEP
+    effects["firing"][0] = (effects["before"] != effects["after"]).any() or cell["action"] != KEEP
     return cell
 
 

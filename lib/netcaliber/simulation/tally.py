@@ -3,6 +3,9 @@
 Counts are whole numbers, so they add up to the same result however the realisations are shared out.
 A path adds only its changes, each to the first recorded time that shows it. Its cost then does not
 depend on the size of the network, and :meth:`Recorder.accumulate` sums over time once, at the end.
+
+The *reference* is the fixed state from which ``start`` draws each initial one, and the *baseline*
+is its populations. Here a *row* is a recorded time, and a *column* is a recorded node.
 """
 
 from typing import NamedTuple
@@ -18,8 +21,8 @@ from .changes import END
 from .link_tally import count_links, list_links
 
 # Counts, named and shaped like the variables of a result, with these exceptions:
-# - "totals" has the populations and then any firings. They, their "squares" and "path" are taken
-#   from the baseline, which keeps the squares small.
+# - "totals" has the populations and then any firings. They, their "squares" and "path" are of the
+#   difference from the baseline, which keeps the squares small.
 # - "pair" holds half of its counts, whose other half is the transpose.
 # - "successive" holds the steps in which the state changes.
 Tally = dict[str, NDArray]
@@ -30,14 +33,14 @@ _NO_ROW = -1
 _NODE = np.dtype([("state", np.uint8), ("earlier", np.uint8), ("row", np.int32)], align=True)
 
 
-class Place(NamedTuple):
+class Cursor(NamedTuple):
     """How far one thread has counted, since the buffer can end in mid-realisation."""
 
-    row: NDArray[np.int64]  # one number: the recorded time that it has reached
+    row: NDArray[np.int64]  # one number: the row that it has reached
     totals: NDArray[np.int64]  # now
     counted: NDArray[np.int64]  # the totals at the row before
     nodes: NDArray  # the recorded ones
-    links: tuple | None
+    links: tuple | None  # for ``link_tally``
 
 
 class Recorder:
@@ -67,13 +70,13 @@ class Recorder:
             for name, shape in self.shapes.items()
         }
 
-    def new_place(self) -> Place:
+    def new_cursor(self) -> Cursor:
         """Make the working arrays of one thread."""
         totals, counted = zeros_apart((2, self.shapes["totals"][1]), np.int64)
-        links = self.links and self.links.new_place()
-        return Place(zeros_apart(1, np.int64), totals, counted, self.initial.copy(), links)
+        links = self.links and self.links.new_cursor()
+        return Cursor(zeros_apart(1, np.int64), totals, counted, self.initial.copy(), links)
 
-    def count(self, place: Place, tally: Tally, changes: NDArray, path: int) -> None:
+    def count(self, cursor: Cursor, tally: Tally, changes: NDArray, path: int) -> None:
         """Count some changes, whose first realisation has this row in ``tally["path"]``."""
         _count_changes(
             changes,
@@ -82,12 +85,12 @@ class Recorder:
             self.baseline,
             self.initial,
             path,
-            *place[:-1],
+            *cursor[:-1],
             *map(tally.get, ["probability", "totals", "squares"]),
             *map(tally.get, ["census", "path", "pair", "successive"]),
         )
-        if place.links:
-            count_links(changes, self.times, self.links, *place.links, tally["links"])
+        if cursor.links:
+            count_links(changes, self.times, self.links, *cursor.links, tally["links"])
 
     def accumulate(self, tally: Tally, realisations: int) -> None:
         """Turn counts of changes into counts of states, in place."""
@@ -188,7 +191,7 @@ def _count_changes(
         new = change.effect.after
         now[old] -= 1
         now[new] += 1
-        if len(now) > len(baseline) and change.effect.counts:
+        if len(now) > len(baseline) and change.effect.firing:
             now[len(baseline) + change.effect.interaction] += 1
         if len(column) == 0 or column[change.node] == _NOT_RECORDED:
             continue

@@ -10,7 +10,8 @@ afresh the rates of the sites that touch a node which changed.
 
 With rates, a run changes between them by the rule in ``switching``. In discrete time it always uses
 the direct method. A site's "rate" is then its chance to fire in a step, and the wait for the next
-event is geometric. With activity it is the site's weight in the draw, and each draw is one step.
+event is geometric. With activity the "rate" is the site's weight in the draw, so each draw is one
+step, and may change nothing.
 
 ``sites`` has the sites and their rates, ``ends`` those of each node, and ``moves`` what an
 event does to them.
@@ -24,7 +25,7 @@ from ...compiled.bits import copy_row
 from ..attempts import draw_attempts, time_of
 from ..contract import advance
 from ..random_numbers import next_bits, uniform
-from ..sum_tree import draw_item, empty, rate_of, set_rate, total_rate
+from ..sum_tree import clear, draw_item, rate_of, set_rate, total_rate
 from ..switching import ATTEMPT, EVENT, UPDATE, choose, reconsider
 from .ends import NEXT
 from .moves import apply_cell, is_stuck
@@ -56,20 +57,20 @@ def advance_adaptive(
     if choice.direct:
         _direct_method(arrays, work, run, state, changes)
         attempt_rate = arrays.layers[run.regime, -1].rate
-        other_work = ATTEMPT * attempt_rate * (run.time - time)
+        other_effort = ATTEMPT * attempt_rate * (run.time - time)
     else:
         _null_events(arrays, work, run, state, changes)
         sites_of_a_node = 2 * len(work.sites) / len(state)
-        other_work = (EVENT + UPDATE * sites_of_a_node) * (run.filled - filled)
+        other_effort = (EVENT + UPDATE * sites_of_a_node) * (run.filled - filled)
     if not arrays.continuous:  # steps have no other method
-        other_work = np.inf
-    reconsider(choice, run.effort - effort, other_work, UPDATE * len(work.sites))
+        other_effort = np.inf
+    reconsider(choice, run.effort - effort, other_effort, UPDATE * len(work.sites))
 
 
 @inlined
 def _restart(arrays: AdaptiveArrays, work: AdaptiveWork, run: np.record, state: NDArray) -> None:
     """Count the populations, and give a new realisation the network as it was given."""
-    if run.epoch == 0:
+    if run.epoch == 0:  # in a later one, an intervention set the states
         copy_row(arrays.sites, work.sites)
         copy_row(arrays.rings.flat, work.rings.flat)
         run.effort += len(work.sites)
@@ -106,7 +107,7 @@ def _direct_method(
     """Draw a few events, or as many as come before ``run.end``."""
     tree = work.tree
     if work.choice[0].must_start or run.new_epoch:
-        empty(tree)
+        clear(tree)
         for each in range(len(work.sites)):
             _refresh(arrays, work, run, state, each)
 
@@ -130,6 +131,7 @@ def _direct_method(
         work.futile[0] = work.futile[0] + 1 if run.filled == first_change else 0
         run.effort += EVENT
 
+        # Refresh the site, and all those on the ring of each node that changed.
         _refresh(arrays, work, run, state, site)
         for row in range(first_change, first_change + cell.changing):
             head = 2 * len(work.sites) + changes[row].node
@@ -141,6 +143,7 @@ def _direct_method(
 
 @inlined
 def _draw_wait(arrays: AdaptiveArrays, run: np.record, total: float) -> float:
+    """Give the wait for the next draw: exponential, one step or geometric; infinite at rate 0."""
     exponential = -np.log(uniform(next_bits(run)))
     if arrays.continuous or total == 0:
         return exponential / total
@@ -153,6 +156,7 @@ def _draw_wait(arrays: AdaptiveArrays, run: np.record, total: float) -> float:
 def _refresh(
     arrays: AdaptiveArrays, work: AdaptiveWork, run: np.record, state: NDArray, site: int
 ) -> None:
+    """Set the rate of a site in the tree, from the present states and ends."""
     if arrays.by_activity:
         rate = activity_of(arrays, work.sites[site], state)
     else:

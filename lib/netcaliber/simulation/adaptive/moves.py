@@ -11,7 +11,7 @@ from .ends import NEXT, OWNER, move_end
 from .sites import AWAKE, IDLE, AdaptiveArrays, AdaptiveWork, cell_value, first_cell_of
 
 _NO_TARGET = -1
-_ANY = np.int64(-1)  # node
+_ANY = np.int64(-1)  # in place of one node
 _TRIES_BEFORE_A_CHECK = 16
 
 
@@ -26,9 +26,12 @@ def apply_cell(
     number: int,
     cell: np.record,
 ) -> None:
-    """Make the changes that a cell holds on a site, and add their rows."""
+    """Make the changes that a cell holds on the site of this `number`, and add their rows.
+
+    A link with nowhere to go stays where it is, but the states still change.
+    """
     site = work.sites[number]
-    moving_side = 1 - np.int64(cell.backwards)
+    moving_side = 1 - np.int64(cell.backwards)  # the place of the rule's target
     source = site.nodes[1 - moving_side]
     target = site.nodes[moving_side]
     action = cell.action
@@ -49,7 +52,7 @@ def apply_cell(
     change = add_change(
         changes, run, time, source, effect.before, effect.before, effect.interaction
     )
-    change.effect.counts = cell.changing == 0
+    change.effect.firing = cell.changing == 0
     change.effect.backwards = False
     change.action = action
     change.link = number - arrays.layers[0, AWAKE].first
@@ -98,7 +101,7 @@ def _count_linked(
 def _has_target(
     arrays: AdaptiveArrays, work: AdaptiveWork, state: NDArray, source: int, onto: np.uint64
 ) -> bool:
-    """Tell whether a node in an allowed state is left, beside the source and its links' targets."""
+    """Tell whether any node is in an allowed state, other than the source and its targets."""
     others = -np.int64(_allows(onto, state[source]))
     for each in range(len(work.population)):
         others += work.population[each] * _allows(onto, each)
@@ -114,7 +117,10 @@ def _draw_target(
     source: int,
     onto: np.uint64,
 ) -> int:
-    """Draw nodes evenly until one is such a node. Give _NO_TARGET if there is none."""
+    """Draw evenly a node in an allowed state that is neither the source nor already its target.
+
+    Give _NO_TARGET if there is none, which is checked only once some tries have failed.
+    """
     tries = 0
     while tries != _TRIES_BEFORE_A_CHECK or _has_target(arrays, work, state, source, onto):
         tries += 1

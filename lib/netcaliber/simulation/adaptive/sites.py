@@ -1,7 +1,8 @@
 """The sites of an adaptive network, and their rates.
 
 A site is one node, a link, or an undirected edge, which reads each rule both ways. A link keeps
-its number, its weight and its own factors wherever it moves.
+its number, its weight and its own factors wherever it moves. A cut link is still a site, on which
+only the rules that restore it act.
 """
 
 from typing import NamedTuple
@@ -21,7 +22,7 @@ from ..switching import CHOICE
 from ..table import Layer, Table, make_table, pad
 from .ends import make_rings
 
-NODE, AWAKE, IDLE = range(3)  # the layers of the table
+NODE, AWAKE, IDLE = range(3)  # the table's layers: nodes, links that act, and links that are cut
 _SITE = np.dtype(
     [
         ("weight", np.float64),
@@ -120,7 +121,7 @@ def _site_factors(chain: Chain, moving: Moving) -> NDArray[np.float64]:
     sites = chain.sites
     factor = np.where(sites.size[:, None] == 1, chain.site_factor[sites.table], moving.link_factor)
     reverse = np.arange(len(factor))
-    if not moving.directed:  # links are sorted by source, so by target their reverses are
+    if not moving.directed:  # sorted by target, the k-th link is the reverse of the k-th by source
         links = np.flatnonzero(sites.size == 2)
         reverse[links] = links[np.argsort(sites.nodes[links, 1], kind="stable")]
     return np.stack([factor, factor[reverse]], axis=1)

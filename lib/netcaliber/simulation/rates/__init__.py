@@ -35,7 +35,7 @@ def advance_with_rates(
     if run.new_epoch:
         count_afresh(arrays.responses, work.counts, run, state)
     if run.new_states:  # with no past to go by, suppose that the live nodes' attempts all succeed
-        saving = len(state) * ATTEMPT
+        saving = len(state) * ATTEMPT  # by the direct method, in one attempt for each node
         for node in candidates:
             saving -= _MARGIN * event_cost * arrays.live[state[node]]
             if saving <= 0:
@@ -47,10 +47,10 @@ def advance_with_rates(
     filled = run.filled
     if choice.direct:
         direct_method(arrays.direct, arrays, work, run, state, changes, candidates)
-        other_work = ATTEMPT * arrays.layers[run.epoch, -1].rate * (run.time - time)
+        other_effort = ATTEMPT * arrays.layers[run.epoch, -1].rate * (run.time - time)
     else:
         null_events(arrays, work, run, state, changes)
-        other_work = event_cost * (run.filled - filled)
-    reconsider(choice, run.effort - effort, other_work, arrays.start_cost[run.network])
+        other_effort = event_cost * (run.filled - filled)
+    reconsider(choice, run.effort - effort, other_effort, arrays.start_cost[run.network])
     if run.time == run.end and not (choice.direct or choice.must_start):
-        skip_empty_epochs(arrays.empty, run)
+        skip_empty_epochs(arrays.no_attempt, run)

@@ -1,12 +1,13 @@
 """Gillespie's direct method (J. Phys. Chem. 81, 2340, 1977), on the true rates of the nodes.
 
-A node's rate is the total rate of the sites that it leads: its own, and its links out. The rates
-are kept in a tree of sums, whose total is Λ. For each event:
+A node *leads* the sites in which it comes first: itself, its links out and some triples. Its rate
+is their total. The rates are kept in a tree of sums, whose total is Λ. For each event:
 
 1. Wait for an exponential time of mean 1 / Λ.
 2. Draw a node by its rate.
 3. Draw one of its sites by its rate, and a cell of that site's column by its rate. The cell fires.
-4. Bring the rates up to date: those of the nodes that changed, and of the nodes that lead to them.
+4. Bring the rates up to date. A node that changed is *stale*, as is one whose responses count it,
+   and its rate is added up afresh. The leaders of its other sites gain or lose the difference.
 
 No draw is wasted, and a run in which nothing can happen ends at once. But an event costs in
 proportion to the degrees of the nodes that it touches. ``node_sites`` has the arrays.
@@ -23,7 +24,7 @@ from ..contract import IncompleteError
 from ..neighbours import ResponseArrays, listeners_of, multiplier_of, update_counts
 from ..random_numbers import next_bits, uniform
 from ..site_lists import places_between
-from ..sum_tree import draw_item, empty, rate_of, set_rate, total_rate
+from ..sum_tree import clear, draw_item, rate_of, set_rate, total_rate
 from ..switching import EVENT, UPDATE, VISIT
 from ..table import NO_CHANGE
 from .layers import RateArrays, RateWork, pick_cell
@@ -46,35 +47,38 @@ def direct_method(
     changes: NDArray,
     candidates: NDArray,
 ) -> None:
-    """Draw a few events, or as many as come before ``run.end``. The first call draws none."""
+    """Draw a few events, or as many as come before ``run.end``.
+
+    The call that starts the method only fills the tree.
+    """
     if direct is None:  # then none of the rest is compiled
         raise IncompleteError
     rates = work.rates
     tree = rates.tree
     events_left = _EVENTS_IN_A_CALL
-    stale = np.int64(0)  # how many nodes, listed in `rates.stale`, are to have their rates added up
+    stale_count = np.int64(0)  # how many nodes, listed in `rates.stale`, await a fresh rate
     if work.choice[0].must_start:
         events_left = 0
-        empty(tree)
+        clear(tree)
         for node in candidates:
             if arrays.live[state[node]]:
-                stale = _mark_stale(rates, node, stale)
+                stale_count = _mark_stale(rates, node, stale_count)
     elif run.new_epoch:
         for node in tree.item_of[: tree.size[0].leaves]:
-            stale = _mark_stale(rates, node, stale)
+            stale_count = _mark_stale(rates, node, stale_count)
 
     while True:
         # The end of step 4. It comes first, since starting and a new epoch need it too.
-        for node in rates.stale[:stale]:
+        for node in rates.stale[:stale_count]:
             rates.is_stale[node] = False
             rates.peak[node] = _scan_sites(arrays, work.counts, run, state, node, _PAST_ALL)[0]
             set_rate(tree, node, rates.peak[node], arrays.live[state[node]])
-        run.effort += UPDATE * (1 + stale)
+        run.effort += UPDATE * (1 + stale_count)
         if events_left == 0:
             return
         events_left -= 1
 
-        # Step 1.
+        # Step 1. If Λ is 0, the wait is infinite.
         run.time -= np.log(uniform(next_bits(run))) / total_rate(tree)
         if run.time > run.end:
             run.time = run.end
@@ -91,31 +95,31 @@ def direct_method(
 
         # Step 4.
         update_counts(arrays.responses, work.counts, run, cell, nodes)
-        stale = np.int64(0)
+        stale_count = np.int64(0)
         for place in cell.places[: cell.changing]:
             new = cell.before[place] + cell.difference[place]
-            stale = _change_state(arrays, work, run, state, nodes[place], new, stale)
+            stale_count = _change_state(arrays, work, run, state, nodes[place], new, stale_count)
 
 
 @inlined
-def _mark_stale(rates: NodeRates, node: int, stale: int) -> int:
+def _mark_stale(rates: NodeRates, node: int, stale_count: int) -> int:
     """List a node as one whose rate must be added up afresh. Give the new length of the list."""
     if rates.is_stale[node]:
-        return stale
+        return stale_count
     rates.is_stale[node] = True
-    rates.stale[stale] = node
-    return stale + 1
+    rates.stale[stale_count] = node
+    return stale_count + 1
 
 
 @inlined
 def _mark_listeners_stale(
-    responses: ResponseArrays | None, rates: NodeRates, run: np.record, node: int, stale: int
+    responses: ResponseArrays | None, rates: NodeRates, run: np.record, node: int, stale_count: int
 ) -> int:
-    """Do so for all whose responses count a node."""
+    """List as stale all the nodes whose responses count a node."""
     if responses is not None:
         for row in listeners_of(responses, run, node):
-            stale = _mark_stale(rates, responses.listeners[row, 0], stale)
-    return stale
+            stale_count = _mark_stale(rates, responses.listeners[row, 0], stale_count)
+    return stale_count
 
 
 @inlined
@@ -132,13 +136,13 @@ def _scan_sites(
     values = arrays.table.value[run.regime]
     totals = arrays.table.total[run.regime]
     total = 0.0
-    for number in range(arrays.layers.shape[1]):
-        if not direct.leads[run.regime, number, state[node]]:
+    for layer in range(arrays.layers.shape[1]):
+        if not direct.leads[run.regime, layer, state[node]]:
             continue
-        in_force = arrays.in_force[run.epoch, number]
-        low, high = places_between(direct.led, number * len(state) + node, in_force)
+        in_force = arrays.in_force[run.epoch, layer]
+        low, high = places_between(direct.led, layer * len(state) + node, in_force)
         run.effort += VISIT * (high - low)
-        first_cell = arrays.table.first_cell[number, state[node]]
+        first_cell = arrays.table.first_cell[layer, state[node]]
         for place in range(np.uint64(low), np.uint64(high)):
             site = direct.led.sites[place]
             first = first_cell[state[direct.nodes[site, 1]], state[direct.nodes[site, 2]]]
@@ -159,9 +163,9 @@ def _change_state(
     state: NDArray,
     node: int,
     new: int,
-    stale: int,
+    stale_count: int,
 ) -> int:
-    """Change a node's state, and with it the rates of the nodes that lead to it.
+    """Change a node's state, and with it the rates of the leaders of the sites that it follows.
 
     Mark the nodes whose rates must be added up afresh, and give their new number.
     """
@@ -171,21 +175,21 @@ def _change_state(
     totals = arrays.table.total[run.regime]
     old = state[node]
     state[node] = new
-    stale = _mark_stale(rates, node, stale)
-    stale = _mark_listeners_stale(arrays.responses, rates, run, node, stale)
-    for number in range(arrays.layers.shape[1]):
-        if not (direct.follows[run.regime, number, old] or direct.follows[run.regime, number, new]):
+    stale_count = _mark_stale(rates, node, stale_count)
+    stale_count = _mark_listeners_stale(arrays.responses, rates, run, node, stale_count)
+    for layer in range(arrays.layers.shape[1]):
+        if not (direct.follows[run.regime, layer, old] or direct.follows[run.regime, layer, new]):
             continue
-        in_force = arrays.in_force[run.epoch, number]
-        low, high = places_between(direct.followed, number * len(state) + node, in_force)
+        in_force = arrays.in_force[run.epoch, layer]
+        low, high = places_between(direct.followed, layer * len(state) + node, in_force)
         run.effort += 4 * VISIT * (high - low)  # these sites lie scattered in memory
         for place in range(low, high):
             site = direct.followed.sites[place]
             leader, j, k = direct.nodes[site, 0], direct.nodes[site, 1], direct.nodes[site, 2]
             old_j = old if j == node else state[j]
             old_k = old if k == node else state[k]
-            gain = totals[first_cell[number, state[leader], state[j], state[k]]]
-            gain -= totals[first_cell[number, state[leader], old_j, old_k]]
+            gain = totals[first_cell[layer, state[leader], state[j], state[k]]]
+            gain -= totals[first_cell[layer, state[leader], old_j, old_k]]
             gain *= direct.weight[site]
             if gain != 0:
                 rate = rate_of(rates.tree, leader) + gain
@@ -193,8 +197,8 @@ def _change_state(
                 run.effort += UPDATE
                 rates.peak[leader] = max(rates.peak[leader], rate)
                 if rate < _LEAST_SHARE_OF_PEAK * rates.peak[leader]:
-                    stale = _mark_stale(rates, leader, stale)
-    return stale
+                    stale_count = _mark_stale(rates, leader, stale_count)
+    return stale_count
 
 
 @inlined

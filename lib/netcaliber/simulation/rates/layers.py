@@ -41,15 +41,15 @@ class RateArrays(NamedTuple):
     table: Table
     responses: ResponseArrays | None
     in_force: NDArray[np.int64]  # by epoch and layer: the first site, and the one after the last
-    first_site: NDArray[np.int64]  # by layer, then their total
+    first_site: NDArray[np.int64]  # by layer, and last the number of all sites
     nodes: NDArray[np.uint32]  # by site and place; the third is left out if no site needs it
     weight: NDArray[np.float64]  # by site; empty if all are 1, which saves much memory
-    tried: NDArray[np.uint32]  # the nodes of the sites that make attempts: one link of each edge
-    alias: NDArray  # for drawing those by weight
-    layers: NDArray  # of those, by epoch
-    empty: NDArray[np.float64]  # by epoch, for skipping those without an attempt
+    tried: NDArray[np.uint32]  # as `nodes`, less one link of each edge that is read both ways
+    alias: NDArray  # for drawing a row of `tried` by weight
+    layers: NDArray  # by epoch and layer: its rows of `tried`, and their rate of attempts
+    no_attempt: NDArray[np.float64]  # by epoch: the chance that it has none
     live: NDArray[np.bool_]  # by state: whether a node in it can ever have a rate
-    event_cost: NDArray[np.int64]  # by network: a guess at the work of one direct event
+    event_cost: NDArray[np.int64]  # by network: a guess at the effort of one direct event
     start_cost: NDArray[np.int64]  # and at that of adding up all rates
     node_count: int
     direct: NodeSites | None = None  # until a run asks for the direct method
@@ -88,7 +88,8 @@ def lay_out(chain: Chain, epochs: Epochs) -> RateArrays:
         alias = alias_table(weight[tried], tried_blocks.ravel())
 
     of_links = [layer.cells is chain.cells[2] for layer in layers]
-    now = np.arange(len(layers)), np.outer(epochs.spans["network"] + 1, of_links)  # block by epoch
+    # The block in force, by epoch and layer: the network's for links, and otherwise the first.
+    now = np.arange(len(layers)), np.outer(epochs.spans["network"] + 1, of_links)
     bound = bounds_of(table)[epochs.spans["regime"]]
     by_epoch = make_layers(tried_blocks[now], count[now], bound, strength[now])
     return RateArrays(

@@ -61,12 +61,14 @@ def list_node_sites(arrays: "RateArrays") -> NodeSites:
     list_count = layer_count * arrays.node_count
     first_list = np.arange(0, list_count, arrays.node_count).repeat(np.diff(arrays.first_site))
     lists = first_list[:, None] + arrays.nodes
-    changes = len(arrays.event_cost) > 1
+    network_changes = len(arrays.event_cost) > 1
     return NodeSites(
         arrays.nodes.take([0, 1, 2], axis=1, mode="wrap"),
         arrays.weight if len(arrays.weight) else np.ones(len(lists)),
-        make_lists(lists[:, 0], np.arange(len(lists)), list_count, changes),
-        make_lists(lists[:, 1:][is_follower], is_follower.nonzero()[0], list_count, changes),
+        make_lists(lists[:, 0], np.arange(len(lists)), list_count, network_changes),
+        make_lists(
+            lists[:, 1:][is_follower], is_follower.nonzero()[0], list_count, network_changes
+        ),
         leads,
         follows,
     )

@@ -1,15 +1,16 @@
 """Null-event draws, also called thinning or uniformisation.
 
 Every site makes *attempts* at a constant rate, whatever its states: its weight times a bound on the
-total value of any column. For each attempt, in order of time:
+total value of any column of its layer. For each attempt, in order of time:
 
 1. Draw its time, its site by weight, and a chance between 0 and the bound (see ``attempts``).
 2. Lay the values of the cells of the site's column end to end. If the chance falls in one of them,
    that cell fires. If it falls beyond them all, the attempt is a null event.
 
 A cell thus fires at the rate weight × bound × value / bound, which is its true rate. No rate has to
-be kept up to date, so an attempt costs the same at any degree. On an undirected edge, the column
-holds the cells of both directions, so that the attempts on one of its links serve them both.
+be kept up to date, so an attempt costs the same at any degree, unless it changes the counts that
+responses read. If each link of a layer has a reverse of the same weight, a column holds the cells
+of both directions, and only one link of each edge makes attempts.
 """
 
 import numpy as np
@@ -46,7 +47,7 @@ def null_events(
         attempts,
     )
     filled = run.filled
-    while fired:
+    while fired:  # write the rows of the attempts that fired, in order
         attempt = attempts[lowest_bit(fired)]
         fired &= fired - np.uint64(1)
         time = time_of(attempt, layers, now, run)

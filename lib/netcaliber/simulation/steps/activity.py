@@ -22,7 +22,7 @@ from ..epochs import Epochs
 from ..neighbours import new_counts
 from ..random_numbers import next_bits, uniform
 from ..site_lists import SiteLists, make_lists, places_between
-from ..sum_tree import SumTree, draw_item, empty, new_tree, set_rate, total_rate
+from ..sum_tree import SumTree, clear, draw_item, new_tree, set_rate, total_rate
 from ..switching import EVENT
 from .columns import Columns, draw_cell, make_columns
 
@@ -30,14 +30,14 @@ _STEPS_IN_A_CALL = MOST_IN_A_CALL // 3
 
 
 class ActivityArrays(NamedTuple):
-    """The sites, sorted by first node and network. Those that share both are a *group*."""
+    """The sites, sorted by first node and network. Those that share both are a *bundle*."""
 
     columns: Columns
     activity: NDArray[np.float64]  # by state
-    bounds: NDArray[np.int64]  # of the networks, in the chain's numbers for the sites
-    led: SiteLists  # those numbers, by first node
-    alias: NDArray  # for drawing a site of a group
-    strength: NDArray[np.float64]  # at the first site of a group: the total weight of them all
+    bounds: NDArray[np.int64]  # as in the chain's sites: where each network's begin
+    led: SiteLists  # the chain's numbers for the sites, listed by first node
+    alias: NDArray  # for drawing a site of a bundle
+    strength: NDArray[np.float64]  # at the first site of a bundle: the total weight of them all
 
     def new_work(self, nodes: int) -> tuple[SumTree, NDArray[np.uint32]]:
         """Make the tree, and the counts of neighbours, of which these steps have none."""
@@ -50,8 +50,8 @@ def lay_out(chain: Chain, epochs: Epochs) -> ActivityArrays:
     network = np.repeat(np.arange(len(sites.bounds) - 1), np.diff(sites.bounds))
     numbers = np.arange(len(network))
     led = make_lists(sites.nodes[:, 0], numbers, len(chain.initial), len(sites.bounds) > 2)
-    group = (sites.nodes[:, 0] * np.int64(len(sites.bounds)) + network)[led.sites]
-    firsts = np.flatnonzero(np.diff(group, prepend=-1))
+    bundle = (sites.nodes[:, 0] * np.int64(len(sites.bounds)) + network)[led.sites]
+    firsts = np.flatnonzero(np.diff(bundle, prepend=-1))
     weight = sites.weight[led.sites]
     strength = np.zeros(len(weight))
     strength[firsts] = np.add.reduceat(weight, firsts)
@@ -78,16 +78,16 @@ def take_steps_with_activity(
     columns = arrays.columns
     tree, counts = work
     if run.new_epoch:
-        empty(tree)
+        clear(tree)
         for node in candidates:
             _set_draw_weight(arrays, tree, run, state, node)
         run.effort += len(candidates)
 
     for _ in range(int(min(_STEPS_IN_A_CALL, run.end - run.time))):
-        if total_rate(tree) == 0:
+        if total_rate(tree) == 0:  # no site can be drawn
             run.time = run.end
             return
-        first, last = _group_of(arrays, run, draw_item(tree, uniform(next_bits(run))))
+        first, last = _bundle_of(arrays, run, draw_item(tree, uniform(next_bits(run))))
         site = draw_row(arrays.alias, first, last - first, next_bits(run))
         chance = uniform(next_bits(run))
         cell = columns.table.cells[draw_cell(columns, counts, run.regime, state, site, chance)]
@@ -99,7 +99,7 @@ def take_steps_with_activity(
 
 
 @inlined
-def _group_of(arrays: ActivityArrays, run: np.record, node: int) -> tuple[int, int]:
+def _bundle_of(arrays: ActivityArrays, run: np.record, node: int) -> tuple[int, int]:
     """Give the first site that a node leads in the network in force, and the one after its last."""
     return places_between(arrays.led, node, arrays.bounds[run.network :])
 
@@ -110,6 +110,6 @@ def _set_draw_weight(
 ) -> None:
     weight = arrays.activity[state[node]]
     if weight > 0:
-        first, last = _group_of(arrays, run, node)
+        first, last = _bundle_of(arrays, run, node)
         weight = weight * arrays.strength[first] if first < last else 0.0
     set_rate(tree, node, weight, weight > 0)

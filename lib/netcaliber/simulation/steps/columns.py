@@ -23,7 +23,7 @@ class Columns(NamedTuple):
     normalised: bool  # whether the values are weights
     responses: ResponseArrays | None
     nodes: NDArray[np.uint32]  # by site and place
-    factor_row: NDArray[np.uint32]  # by site
+    factor_row: NDArray[np.uint32]  # by site: which of the chain's tables acts on it
     factor: NDArray[np.float64]  # by that row and term
 
 
@@ -47,9 +47,13 @@ def make_columns(chain: Chain, epochs: Epochs, order: NDArray | slice = np.s_[:]
 def draw_cell(
     columns: Columns, counts: NDArray, regime: int, state: NDArray, site: int, chance: float
 ) -> int:
-    """Give the cell that a uniform number selects in the column of a site."""
+    """Give the cell that a uniform number selects in the column of a site.
+
+    `counts` are those of ``neighbours``, which only responses read.
+    """
     table = columns.table
     i, j, k = columns.nodes[site, 0], columns.nodes[site, 1], columns.nodes[site, 2]
+    # The layer is the number of the site's nodes, less one.
     first = np.int64(table.first_cell[(j != i) + (k != i), state[i], state[j], state[k]])
     if chance >= table.bound[regime, first]:
         return NO_CHANGE

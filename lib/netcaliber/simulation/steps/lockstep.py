@@ -4,11 +4,13 @@ The paths are those of ``one_site``, draw for draw, and a test holds the two to 
 a reader who trusts that test can skip this file. It gains its speed in two ways:
 
 - The leading byte of a step's chance mostly settles the cell. A *lookup table* remembers the new
-  states that it then gives, so a column is searched only the first time, or if the cell is open.
+  states that it then gives. A column is searched only if the entry is *open*: the first time, or
+  where the byte does not settle the cell.
 - States are counted 64 to a word. One bit says whether a node is in a state in one realisation, so
   a pair of states takes an AND and a count of ones.
 
-A *lane* is one realisation of a block.
+A *block* is the realisations that step together, and a *lane* is one of them. This is no kernel of
+the driver's: ``job`` uses it in place of the driver and the tally's counting, wherever it `suits`.
 """
 
 from collections.abc import Iterator
@@ -34,15 +36,18 @@ from .one_site import StepArrays, step_chance
 LANES = 64 * WORDS
 _FEWEST = 256  # realisations, below which most of a block's work would be wasted
 
-_ROW = LANES + 64  # of Block.state; a power of two would crowd all nodes into few cache sets
+_ROW = LANES + 64  # bytes for a node in Block.state; a power of two would crowd the cache
 _STEPS_IN_A_CALL = 512
 _OPEN = 2**16 - 1  # in the lookup table, where the column must be searched
-# `rows` has where the site's first node begins in Block.state, and in its high half the second.
+# `rows` packs the offsets in Block.state of a site's two nodes, the second's in its high half.
 _DRAW = np.dtype([("rows", np.uint64), ("site", np.uint32), ("byte", np.uint8)], align=True)
 
 
 def suits(chain: Chain, request: Request, realisations: int) -> bool:
-    """Tell whether this kernel serves: a population must fit a byte, and a state four bits."""
+    """Tell whether a run takes the paper's steps, with no triples, factors or interventions.
+
+    A population must also fit a byte, and a state four bits.
+    """
     if chain.continuous or chain.synchronous or chain.adaptive or chain.activity is not None:
         return False
     if realisations < _FEWEST or request.record - {"pair", "successive", "census"} or chain.maps:
@@ -208,7 +213,7 @@ def _step(arrays: StepArrays, network: int, block: Block, step: int, lanes: int)
 def _draw_sites(
     alias: NDArray, rows: NDArray, first: int, count: int, keys: NDArray, step: int, draws: NDArray
 ) -> None:
-    """Draw the sites ahead, since a processor lets no load pass a store to an unknown address."""
+    """Draw the sites in a loop of their own, which writes to the states would otherwise stall."""
     never_inline()
     for lane in range(len(draws)):
         bits = random_bits(keys[lane], 2 * step)
@@ -228,7 +233,7 @@ def _place_of(draw: np.record, state: NDArray) -> tuple[int, int, int]:
 
 @inner
 def _look_up(lookup: NDArray, state: NDArray[np.uint8], draws: NDArray) -> int:
-    """Step one lane after another, up to one whose cell is open. Give how many have stepped."""
+    """Step one lane after another, up to one whose entry is open. Give how many have stepped."""
     never_inline()
     for lane in range(len(draws)):
         own = state[lane:]

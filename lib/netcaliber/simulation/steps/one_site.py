@@ -1,7 +1,7 @@
 """The paper's steps. In each:
 
 1. Draw one site by its weight.
-2. Draw a cell from the column of the site's states.
+2. Draw a cell from the column of the site's states. It may be "no change".
 3. Give the site's nodes the states that the cell holds.
 
 The random numbers of a step are those at the counters 2 × step and 2 × step + 1, so ``lockstep``
@@ -72,7 +72,7 @@ def take_steps(
 def step_chance(key: np.uint64, step: int) -> float:
     """Give the uniform number with which a step draws its cell.
 
-    Its leading byte is the last byte of the bits that drew the site, which that draw hardly uses.
+    Its leading byte is the lowest byte of the bits that drew the site, which that draw hardly uses.
     That byte alone mostly settles the cell, which saves ``lockstep`` a random number.
     """
     leading_byte = np.uint8(random_bits(key, 2 * step))

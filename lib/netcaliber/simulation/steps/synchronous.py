@@ -68,7 +68,7 @@ def take_synchronous_step(
     changes: NDArray,
     candidates: NDArray,
 ) -> None:
-    """Take one step."""
+    """Take one step. Its parts 1 and 2 go a batch of sites at a time."""
     columns = arrays.columns
     if run.new_epoch:
         count_afresh(columns.responses, work.counts, run, state)
@@ -86,7 +86,7 @@ def take_synchronous_step(
                 fired &= fired - np.uint64(1)
                 offered = _offer(columns, work, run, batch + number, drawn[number], offered)
 
-    run.time += 1
+    run.time += 1  # part 3
     for node in work.offered[:offered]:
         offer = work.offers[node]
         offer.count = 0
