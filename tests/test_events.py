@@ -11,18 +11,47 @@ WALK = nc.Process(
 )
 
 
-@pytest.mark.parametrize("name", CASES)
+def adaptive(kind):
+    rules = {
+        "infect": "I S -> I I",
+        "avoid": "S I -> S I; rewire to S",
+        "roam": "I I -> S I; rewire",
+        "cut": "I S -> I S; cut",
+        "restore": "I S -> S I; restore",
+    }
+    process = nc.Process(["S", "I"], rules, **{kind: dict.fromkeys(rules, 0.5)})
+    return nc.Model(process, nx.cycle_graph(6), {0: "I", 3: "I"})
+
+
+@pytest.mark.parametrize("name", [*CASES, *STUDIES, "adaptive rates", "adaptive weights"])
 def test_replaying_the_log_gives_what_simulate_counted(name):
-    model, count = CASES[name].model(), 60
-    times = [0, 1, 2.5, 7] if model.process.continuous else [0, 1, 3, 7]
+    case, count = (CASES | STUDIES).get(name), 60
+    model = case.model() if case else adaptive(name.split()[1])
+    in_steps = not model.process.continuous
+    times = np.arange(8) if in_steps else np.array([0, 1, 2.5, 7])
     log = nc.events(model, times, realisations=count, seed=5)
-    state = np.tile(model.initial.argmax(axis=1), (len(times), count, 1))
-    for row in log.itertuples():
+    first = model.initial.argmax(axis=1) * (model.chain.seeds is None)
+    state = np.tile(first, (len(times), count, 1))
+    for row in log.dropna(subset="after").itertuples():
+        node = model.node_index[row.node]
         if row.time > 0:
-            assert state[-1, row.realisation, row.node] == model.state_index[row.before]
-        state[np.array(times) >= row.time, row.realisation, row.node] = model.state_index[row.after]
-    counted = nc.simulate(model, times, realisations=count, seed=5)["probability"]
-    np.testing.assert_array_equal(np.eye(3)[state].sum(axis=1) / count, counted)
+            assert state[-1, row.realisation, node] == model.state_index[row.before]
+        state[times >= row.time, row.realisation, node] = model.state_index[row.after]
+
+    record = ["pair", "census", "paths"] + ["successive"] * in_steps
+    counted = nc.simulate(model, times, realisations=count, seed=5, record=record)
+    is_in = np.eye(len(model.process.states))[state]  # by time, realisation, node and state
+    path = is_in.sum(axis=2)
+    expected = {
+        "probability": is_in.mean(axis=1),
+        "pair": np.einsum("tria,trjb->tiajb", is_in, is_in) / count,
+        "census": (path[..., None] == np.arange(len(first) + 1)).mean(axis=1),
+        "path": path.swapaxes(0, 1),
+    }
+    if in_steps:
+        expected["successive"] = np.einsum("tria,trib->tiab", is_in[:-1], is_in[1:]) / count
+    for variable, values in expected.items():
+        np.testing.assert_array_equal(counted[variable], values, variable)
 
 
 def test_each_event_is_a_rule_of_its_interaction_on_a_link():

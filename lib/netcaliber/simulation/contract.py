@@ -10,8 +10,7 @@ A kernel's module has three things:
 a function decorated with ``@advance.register(that class)``
     The kernel itself, which numba compiles. :func:`advance` says what it does.
 
-Import the module in ``driver``, and give it its models in ``choose_kernel``. If they take steps,
-make ``lockstep.suits`` false for them too, or a large `simulate` will take the paper's steps.
+Import the module in ``driver``, and give it its models in ``choose_kernel``.
 
 ``steps/one_site`` is the shortest example. A kernel finds what it needs here:
 

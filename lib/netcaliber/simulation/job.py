@@ -40,7 +40,7 @@ class Job:
         self.task = Task(seed_key(seed), np.array(request.times))
         self.prepared = prepare(model.chain)
         self.recorder = Recorder(model.chain, request, self.prepared.start.reference)
-        self.in_lockstep = lockstep.suits(model.chain, request, realisations)
+        self.in_lockstep = lockstep.suits(model.chain, self.prepared, request, realisations)
         self.unit = lockstep.LANES if self.in_lockstep else 1  # ranges come in whole units
 
     def new_counter(self) -> Counter | lockstep.BlockCounter:

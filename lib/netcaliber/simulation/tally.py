@@ -193,7 +193,7 @@ def _count_changes(
         now[new] += 1
         if len(now) > len(baseline) and change.effect.firing:
             now[len(baseline) + change.effect.interaction] += 1
-        if len(column) == 0 or column[change.node] == _NOT_RECORDED:
+        if len(column) == 0 or column[change.node] == _NOT_RECORDED or old == new:
             continue
 
         own = column[change.node]

@@ -43,12 +43,12 @@ _OPEN = 2**16 - 1  # in the lookup table, where the column must be searched
 _DRAW = np.dtype([("rows", np.uint64), ("site", np.uint32), ("byte", np.uint8)], align=True)
 
 
-def suits(chain: Chain, request: Request, realisations: int) -> bool:
+def suits(chain: Chain, prepared: Prepared, request: Request, realisations: int) -> bool:
     """Tell whether a run takes the paper's steps, with no triples, factors or interventions.
 
     A population must also fit a byte, and a state four bits.
     """
-    if chain.continuous or chain.synchronous or chain.adaptive or chain.activity is not None:
+    if not isinstance(prepared.arrays, StepArrays):
         return False
     if realisations < _FEWEST or request.record - {"pair", "successive", "census"} or chain.maps:
         return False
