@@ -500,3 +500,20 @@ def test_memory_limit_is_kept(method, size, process):
     with pytest.raises(ValueError, match=r"needs .* of memory.*memory_limit=.*'mixed'"):
         nc.solve(model, [2], method=method, nodes=[], memory_limit=peak)
     assert peak < 6e6  # a matrix of nodes by nodes would not fit in this
+
+
+@pytest.mark.parametrize("process", [nc.processes.sis(), nc.processes.predator_prey()])
+@pytest.mark.parametrize("method", ["pair", "independent", "mixed"])
+@pytest.mark.parametrize(
+    ("record", "graph"), [("pair", nx.cycle_graph(200)), ("links", nx.complete_graph(100))]
+)
+def test_memory_limit_covers_what_is_recorded(record, graph, method, process):
+    model = nc.Model(process, graph, {0: process.states[1]})
+    times = [0, 1e-4, 2e-4] if process.continuous else 2
+    nc.solve(model, times, method=method)
+    tracemalloc.start()
+    nc.solve(model, times, method=method, record=[record])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    with pytest.raises(ValueError, match="memory_limit="):
+        nc.solve(model, times, method=method, record=[record], memory_limit=peak)

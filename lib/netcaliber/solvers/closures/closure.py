@@ -124,7 +124,7 @@ def common_refusal(model: Model, request: Request, unknowns: float, extra: float
     numbers += 6 * len(chain.site_factor) * sum(len(cells.value) for cells in chain.cells.values())
     for_one_time = {
         "successive": 4 * nodes * states**2,
-        "pair": (4 + 3.0 * states**2) * len(request.nodes) ** 2,
+        "pair": (8 + 3.0 * states**2) * len(request.nodes) ** 2,
         "links": (4 + 2 * states**2) * max(len(targets) for _, targets in chain.adjacency),
     }
     numbers += sum(for_one_time[name] for name in request.record)

@@ -5,10 +5,10 @@ nodes. Each site of weight w and cell of value B then moves w B ρ_i(s) ρ_j(r) 
 each node that the cell changes. With rates this is the quenched mean-field (for SIS, the
 N-intertwined model).
 
-Cost: one pass over sites × cells for each step or evaluation, and memory for those values
-and for N × S unknowns.
-It records ``pair`` and ``links`` (from the product) and ``successive``, and refuses ``census`` and
-``activity``. It knows nothing of chance extinction, so it errs most where a state can die out.
+Cost: one pass over sites × cells for each step or evaluation, and memory for those values and for
+N × S unknowns. It records ``pair`` and ``links`` (from the product) and ``successive``, and refuses
+``census`` and ``activity``. It knows nothing of chance extinction, so it errs most where a state
+can die out.
 """
 
 from collections.abc import Iterator

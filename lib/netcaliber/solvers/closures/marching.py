@@ -23,9 +23,10 @@ def march(closure: Closure, request: Request) -> Iterator[dict[str, Array]]:
         probability = closure.singles(marginals).dot(shown).repeat(copies, axis=0)
         snapshot = {"probability": probability}
         if "pair" in request.record:
-            every = request.nodes[np.argwhere(np.ones((count, count), bool))]
+            every = request.nodes[np.argwhere(np.ones((count, count)))]
             pairs = closure.joint(marginals, every // copies)
-            pairs = np.einsum("pab,as,br->psr", pairs, shown, shown, optimize=True)
+            if len(shown) > len(shown.T):  # without stages, this slow product changes nothing
+                pairs = shown.T @ pairs @ shown
             pairs[:: count + 1] = probability[request.nodes, :, None] * np.eye(len(shown.T))
             snapshot["pair"] = pairs.reshape(count, count, *pairs.shape[1:]).swapaxes(1, 2)
         if "links" in request.record:

@@ -39,7 +39,7 @@ def memory_refusal(model: Model, request: Request, pairs: int, extra: float = 0)
     """Say why `LinkedPairs` cannot serve, with so many pairs and `extra` bytes beside its own."""
     chain = model.chain
     cells, views = len(chain.shown) ** 2, len(list_views(chain)[0])
-    extra += site_bytes(chain) + 64 * pairs * (cells + views + 2)  # the arrays by ordered pair
+    extra += site_bytes(chain) + 32 * pairs * (2 * cells + views + 4)  # by ordered pair
     return common_refusal(model, request, chain.initial.size + pairs * cells, extra)
 
 
