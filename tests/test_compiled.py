@@ -17,7 +17,7 @@ SOURCES = {
     "demo/base.py": "SCALE = 2.0\n",
     "demo/parts.py": "from collections import namedtuple\nfrom .base import SCALE\n"
     "Pair = namedtuple('Pair', 'left right')\n",
-    "demo/work.py": "from ..kernels import kernel\nfrom . import (\n    parts,\n)\n"
+    "demo/work.py": "from ..compiled.kernels import kernel\nfrom . import (\n    parts,\n)\n"
     "@kernel()\ndef scaled(pair):\n    return parts.SCALE * pair.left\n",
 }
 NOTICE = "Compiling the kernels of netcaliber.demo, for some seconds.\n"
@@ -28,8 +28,9 @@ PROGRAM = "from netcaliber.demo import parts, work; print(work.scaled(parts.{}(1
 def package(tmp_path):
     package = tmp_path / "netcaliber"
     (package / "demo").mkdir(parents=True)
-    for name in ("kernels.py", "cache.py"):
-        shutil.copy(Path(nc.__file__).parent / "compiled" / name, package)
+    (package / "compiled").mkdir()
+    for name in ("_source.py", "compiled/kernels.py", "compiled/cache.py"):
+        shutil.copy(Path(nc.__file__).parent / name, package / name)
     for name, text in SOURCES.items():
         (package / name).write_text(text, "utf-8")
     return package

@@ -1,12 +1,11 @@
 """The nine simulations behind the paper's figures, stored so that none is ever stale."""
 
-import hashlib
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+from .._source import SOURCE_CHECKSUM
 from ..files import replacing
 from ..results.dataset import describe
 from ..simulation import simulate
@@ -27,16 +26,14 @@ def paper_run(
     count = whole_number(realisations, "realisations")
     last = whole_number(steps, "steps", least=1)
     key = whole_number(seed, "seed")
-    checksum = hashlib.sha256(repr((describe(model), count, last, key, np.__version__)).encode())
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        checksum.update(source.read_bytes())
+    fingerprint = repr((describe(model), count, last, key, np.__version__, SOURCE_CHECKSUM))
     path = output_folder() / "build" / "runs" / f"{process}_{network}.nc"
     with suppress(OSError, ValueError, KeyError):  # missing or damaged
         stored = xr.load_dataset(path, engine="h5netcdf")
-        if stored.attrs["fingerprint"] == checksum.hexdigest():
+        if stored.attrs["fingerprint"] == fingerprint:
             return stored
     run = simulate(model, last, realisations=count, seed=key, record=["pair", "successive"])
-    run.attrs["fingerprint"] = checksum.hexdigest()
+    run.attrs["fingerprint"] = fingerprint
     # On Windows, a notebook that runs beside this one may be reading the file.
     with suppress(PermissionError), replacing(path) as scratch:
         run.to_netcdf(scratch, engine="h5netcdf")

@@ -1,27 +1,23 @@
 """The kernels' cache on disk, and the notice that is shown when one must be compiled.
 
 numba checks only a kernel's own file for changes, yet compiles in the constants, types and
-functions of others. Its cache goes by name, so a kernel's name here carries a checksum of them all.
+functions of others. Its cache goes by name, so a kernel's name here carries a checksum of the
+whole package.
 
 The cache only saves time. A file in it that is damaged, or cannot be written, never stops a call.
 """
 
 import gc
-import hashlib
-import inspect
 import os
-import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 from numba.core import caching, event
 
-_RELATIVE_IMPORT = re.compile(rb"^ *from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_CACHE_FILE = re.compile(r"(?P<module>\w+)\..*_(?P<checksum>[0-9a-f]{12})-\d+\.py.*\.nb[ic]")
+from .._source import SOURCE_CHECKSUM
 
 _told: set[str] = set()
 
@@ -60,10 +56,8 @@ class _Cache(caching.FunctionCache):
 
     def _remove_stale_files(self) -> None:
         """Remove this folder's kernels that were compiled from other sources than today's."""
-        sources = Path(inspect.getfile(self._py_func)).parent
         for path in Path(self.cache_path).glob("*.nb[ic]"):
-            name = _CACHE_FILE.fullmatch(path.name)
-            if not name or name["checksum"] != _checksum(sources / f"{name['module']}.py"):
+            if SOURCE_CHECKSUM not in path.name:
                 with suppress(OSError):
                     path.unlink()
 
@@ -74,39 +68,12 @@ class _NoCache(caching.NullCache):
 
 
 def cache_for(function: Callable) -> Any:
-    """Rename a function by its checksum, and give the cache for its compiled forms."""
-    function.__qualname__ += f"_{_checksum(Path(inspect.getfile(function)))}"
+    """Rename a function by the checksum, and give the cache for its compiled forms."""
+    function.__qualname__ += f"_{SOURCE_CHECKSUM}"
     try:
         return _Cache(function)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written to
         return _NoCache()
-
-
-@cache
-def _checksum(path: Path) -> str:
-    """Sum up a source file, and every file of the package that it imports, however indirectly."""
-    found = {}
-    waiting = [path, Path(__file__).with_name("kernels.py")]
-    while waiting:
-        if (source := waiting.pop()) not in found:
-            found[source], imported = _read(source)
-            waiting += imported
-    return hashlib.sha256(b"".join(sorted(found.values()))).hexdigest()[:12]
-
-
-@cache
-def _read(path: Path) -> tuple[bytes, list[Path]]:
-    """Give the checksum of one file, and the files that it imports."""
-    text = path.read_bytes() if path.is_file() else b""
-    modules = []
-    for dots, name, members in _RELATIVE_IMPORT.findall(text):
-        module = path.parents[len(dots) - 1].joinpath(*name.decode().split("."))
-        if name:
-            modules.append(module)
-        if module.is_dir():
-            modules += [module / member for member in re.findall(r"\w+", members.decode())]
-    files = [file for each in modules for file in (each.with_suffix(".py"), each / "__init__.py")]
-    return hashlib.sha256(text).digest(), [file for file in files if file.is_file()]
 
 
 class _Notice(event.Listener):

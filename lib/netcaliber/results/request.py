@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -167,7 +168,7 @@ def check_times(times: Any, continuous: bool, *, long_run: bool = False) -> NDAr
 
 def format_bytes(count: float) -> str:
     """Write a size in decimal units."""
-    return tqdm.format_sizeof(count, "B")
+    return re.sub(r"(?<=\d)(?=\D?B)", " ", tqdm.format_sizeof(count, "B"))
 
 
 def _machine_memory() -> float:
