@@ -103,6 +103,8 @@ def draw_attempts(
         attempt.chance = (point - layer.first_point) * layer.scale
         attempt.site = layer.first + below(random_bits(key, 3 * number + 2), layer.count)
         prefetch(nodes, attempt.site)
+        if len(alias):
+            prefetch(alias, attempt.site)
     run.time = run.end if count < BATCH else min(run.time - np.log(product) / rate, run.end)
     run.effort += ATTEMPT * count
 
