@@ -12,3 +12,5 @@ settings.load_profile("repeatable")
 def pytest_configure(config: pytest.Config) -> None:
     os.environ["NETCALIBER_OUTPUT"] = str(config.rootpath / "build" / "test-output")
     os.environ["TQDM_DISABLE"] = "1"
+    # The tests already keep the cores busy, and OpenBLAS's idle threads would spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

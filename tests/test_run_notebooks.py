@@ -107,8 +107,7 @@ def test_a_stored_run_is_used_only_while_it_is_current(tmp_path, monkeypatch):
     assert is_simulated()
     monkeypatch.setattr(runs, "paper_model", lambda *key: paper_model(*key).with_values({"b": 2}))
     assert is_simulated()
-    (tmp_path / "kernel.py").write_text("# as if the package had changed")
-    monkeypatch.setattr(runs, "__file__", str(tmp_path / "compendium" / "runs.py"))
+    monkeypatch.setattr(runs, "SOURCE_CHECKSUM", "as if the package had changed")
     assert is_simulated()
 
 

@@ -102,7 +102,7 @@ def draw_attempts(
         attempt.layer = which
         attempt.chance = (point - layer.first_point) * layer.scale
         attempt.site = layer.first + below(random_bits(key, 3 * number + 2), layer.count)
-        prefetch(nodes, attempt.site)
+        prefetch(nodes, attempt.site)  # with that of the alias, this pays where sites differ
         if len(alias):
             prefetch(alias, attempt.site)
     run.time = run.end if count < BATCH else min(run.time - np.log(product) / rate, run.end)
