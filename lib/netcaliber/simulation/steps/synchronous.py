@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...compiled import inlined, inner
-from ...compiled.bits import lowest_bit, never_inline, zeros_apart
+from ...compiled import inlined
+from ...compiled.bits import lowest_bit, zeros_apart
 from ...model.chain import Chain
 from ..attempts import BATCH
-from ..changes import fire
+from ..changes import add_firing
 from ..contract import advance
 from ..epochs import Epochs
 from ..neighbours import count_afresh, new_counts, update_counts
@@ -87,20 +87,23 @@ def take_synchronous_step(
                 offered = _offer(columns, work, run, batch + number, drawn[number], offered)
 
     run.time += 1  # part 3
+    filled = run.filled
     for node in work.offered[:offered]:
         offer = work.offers[node]
         offer.count = 0
         cell = columns.table.cells[offer.cell]
-        fire(changes, run, run.time, state, cell, columns.nodes[offer.site])
-        update_counts(columns.responses, work.counts, run, cell, columns.nodes[offer.site])
+        site = columns.nodes[offer.site]
+        state[node] += cell.difference[cell.places[0]]
+        filled = add_firing(changes, filled, run.time, cell, site)
+        update_counts(columns.responses, work.counts, run, cell, site)
+    run.filled = filled
 
 
-@inner
+@inlined
 def _draw_cells(
     columns: Columns, counts: NDArray, run: np.record, state: NDArray, first: int, drawn: NDArray
 ) -> np.uint64:
     """Draw a cell for each site from `first` on. Give a bit for each, set if its cell fires."""
-    never_inline()
     key = next_bits(run)
     regime = np.uint64(run.regime)
     fired = np.uint64(0)
