@@ -21,7 +21,7 @@ from .tally import Tally
 # `Runner.position` does.
 Worker = Callable[[int, int], Iterator[float]]
 
-_RANGES_PER_THREAD = 16  # beyond the first, so that all finish at about the same time
+_RANGES_PER_THREAD = 16  # so that all finish at about the same time
 _RANGES_PER_DASK_THREAD = 4
 _RANGES_IF_UNKNOWN = 8
 _TURN = 1.0  # seconds on an executor, unless the data take long to send
@@ -37,7 +37,7 @@ def split(count: int, parts: int, unit: int = 1) -> list[tuple[int, int]]:
 
 def run_on_threads(workers: Sequence[Worker], count: int, unit: int = 1) -> None:
     """Do all realisations, each worker on a thread. The first is this one, which takes Ctrl-C."""
-    ranges = iter(split(count, 1 + _RANGES_PER_THREAD * (len(workers) - 1), unit))
+    ranges = iter(split(count, _RANGES_PER_THREAD * len(workers), unit))
     stop = threading.Event()
     done = [0.0] * len(workers)
 

@@ -147,11 +147,12 @@ def _scan_sites(
             site = direct.led.sites[place]
             first = first_cell[state[direct.nodes[site, 1]], state[direct.nodes[site, 2]]]
             rate = _column_rate(cells, values, totals, arrays.responses, counts, first, node)
-            if point < total + direct.weight[site] * rate:
-                chance = (point - total) / direct.weight[site]
+            weight = _weight_of(arrays, site)
+            if point < total + weight * rate:
+                chance = (point - total) / weight
                 cell = pick_cell(cells, values, arrays.responses, counts, first, node, chance)
                 return total, site, cell
-            total += direct.weight[site] * rate
+            total += weight * rate
     return total, np.uint32(0), np.uint32(NO_CHANGE)  # type: ignore[return-value]
 
 
@@ -190,7 +191,7 @@ def _change_state(
             old_k = old if k == node else state[k]
             gain = totals[first_cell[layer, state[leader], state[j], state[k]]]
             gain -= totals[first_cell[layer, state[leader], old_j, old_k]]
-            gain *= direct.weight[site]
+            gain *= _weight_of(arrays, site)
             if gain != 0:
                 rate = rate_of(rates.tree, leader) + gain
                 set_rate(rates.tree, leader, rate, np.bool_(True))
@@ -199,6 +200,11 @@ def _change_state(
                 if rate < _LEAST_SHARE_OF_PEAK * rates.peak[leader]:
                     stale_count = _mark_stale(rates, leader, stale_count)
     return stale_count
+
+
+@inlined
+def _weight_of(arrays: RateArrays, site: int) -> float:
+    return arrays.weight[site] if len(arrays.weight) else 1.0
 
 
 @inlined

@@ -37,7 +37,6 @@ class NodeSites(NamedTuple):
     """The sites that each node leads and follows, and the states for which they matter."""
 
     nodes: NDArray[np.uint32]  # by site, in all three places
-    weight: NDArray[np.float64]
     led: SiteLists  # by layer × nodes + node
     followed: SiteLists
     leads: NDArray[np.bool_]  # by regime, layer and state: whether a rule has it in first place
@@ -64,7 +63,6 @@ def list_node_sites(arrays: "RateArrays") -> NodeSites:
     network_changes = len(arrays.event_cost) > 1
     return NodeSites(
         arrays.nodes.take([0, 1, 2], axis=1, mode="wrap"),
-        arrays.weight if len(arrays.weight) else np.ones(len(lists)),
         make_lists(lists[:, 0], np.arange(len(lists)), list_count, network_changes),
         make_lists(
             lists[:, 1:][is_follower], is_follower.nonzero()[0], list_count, network_changes
