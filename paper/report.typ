@@ -267,7 +267,7 @@ next section its worst value is #span(exact.worst_error.competition.independent)
 = The master equation, and its moment closures
 
 The largest case has $4^10$ configurations, about a million. Their distribution can be evolved
-without a transition matrix, by applying each link's small table along two axes of an array. That
+without the whole transition matrix, which is a sum of three Kronecker products of far smaller ones. That
 is #rounded(speedup("exact, 300 steps")) times as fast as building and multiplying a sparse matrix, and
 takes #rounded(machine.exact_megabytes) MB. A binomial test of every simulated count rejects this
 solution in #exact.runs_rejected.exact of #runs runs. The same solver gives the long run: on the
