@@ -57,6 +57,12 @@ def test_an_upgrade_over_a_warm_cache_gives_the_new_numbers_and_leaves_nothing_b
     assert len(list(package.rglob("*.nb[ic]"))) == 2
 
 
+@pytest.mark.skipif(os.name == "nt", reason="a symbolic link needs special rights there")
+def test_an_editors_lock_beside_the_source_stops_nothing(package):
+    (package / "demo/.#work.py").symlink_to("nowhere")
+    assert run(package) == (2.0, NOTICE)
+
+
 def test_a_damaged_cache_is_made_again(package):
     run(package)
     for ending in ("*.nbi", "*.nbc"):

@@ -3,5 +3,6 @@
 import hashlib
 from pathlib import Path
 
-_FILES = sorted(Path(__file__).parent.rglob("*.py"))
+# An editor's lock is a link to nowhere, with a name such as .#rules.py.
+_FILES = sorted(filter(Path.is_file, Path(__file__).parent.rglob("*.py")))
 SOURCE_CHECKSUM = hashlib.sha256(b"".join(map(Path.read_bytes, _FILES))).hexdigest()[:12]
