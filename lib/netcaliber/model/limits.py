@@ -65,9 +65,10 @@ def loads(model: "Model") -> NDArray[np.float64]:
     found = []
     for size, cells in model.chain.cells.items():
         cases = [plain[cells.interaction], *(factors for *_, factors in _cases(model.chain, size))]
+        by_case = np.vstack(cases)
         for column in np.unique(cells.column):
             own = cells.column == column
-            found.append(np.vstack(cases)[:, own] @ np.eye(len(plain))[cells.interaction[own]])
+            found.append(by_case[:, own] @ np.eye(len(plain))[cells.interaction[own]])
     return np.unique(np.vstack(found), axis=0)
 
 

@@ -27,7 +27,7 @@ def non_negative(value: object, what: str) -> float:
     if not 0 <= as_number(value) <= LARGEST:
         raise ValueError(
             f"{what} is {unwrap(value)!r}. It must be a finite number, not negative or NaN. Scale "
-            "it down if it is past the limit of 1e+100."
+            f"it down if it is past the limit of {LARGEST:g}."
         )
     return as_number(value)
 

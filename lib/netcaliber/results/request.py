@@ -167,7 +167,7 @@ def check_times(times: Any, continuous: bool, *, long_run: bool = False) -> NDAr
 
 
 def format_bytes(count: float) -> str:
-    """Write a size in decimal units."""
+    """Write a size in decimal units, with the space that tqdm leaves out, as in "4.00 GB"."""
     return re.sub(r"(?<=\d)(?=\D?B)", " ", tqdm.format_sizeof(count, "B"))
 
 

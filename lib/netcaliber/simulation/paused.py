@@ -19,7 +19,7 @@ from .driver import Runner, Task, prepare
 from .workers import run_on_threads, split
 
 _SITES_IN_A_RANGE = 20_000  # of all its realisations; fewer are not worth a thread or a call
-_RANGES_PER_THREAD = 4  # more would cost a short stretch of time more than they even out
+_MOST_RANGES_PER_THREAD = 4  # between two pauses, more would cost more than they even out
 
 
 def first_states(model: Model, count: int, key: np.uint64) -> NDArray[np.uint8]:
@@ -61,7 +61,7 @@ def _run(model: Model, task: Task) -> NDArray[np.int64]:
             yield runner.position
 
     unit = 1 + _SITES_IN_A_RANGE // (1 + len(model.sites.weight))
-    unit = max(unit, len(firings) // (_RANGES_PER_THREAD * thread_count()))
+    unit = max(unit, len(firings) // (_MOST_RANGES_PER_THREAD * thread_count()))
     threads = split(len(firings), thread_count(), unit)
     workers = [partial(run, Runner(prepared, task)) for _ in threads]
     with progress("Simulating", len(firings)):

@@ -84,8 +84,9 @@ def lay_out(chain: Chain, epochs: Epochs) -> RateArrays:
     strength = count.astype(float)
     alias = np.empty(0, ALIAS)
     if not all_one:
-        strength[count > 0] = np.add.reduceat(weight[tried], tried_blocks[:, :-1][count > 0])
-        alias = alias_table(weight[tried], tried_blocks.ravel())
+        tried_weight = weight[tried]
+        strength[count > 0] = np.add.reduceat(tried_weight, tried_blocks[:, :-1][count > 0])
+        alias = alias_table(tried_weight, tried_blocks.ravel())
 
     of_links = [layer.cells is chain.cells[2] for layer in layers]
     # The block in force, by epoch and layer: the network's for links, and otherwise the first.
